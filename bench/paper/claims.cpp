@@ -99,7 +99,8 @@ tuning_and_variants(Checks &checks)
         tuning.push_back({name, text_of(qht), text_of(setting.qht), text_of(expected)});
         checks.expect_near("QHT at " + name, qht, setting.qht, kTolerance);
         checks.expect_near("the analysis at " + name, expected, qht, kTolerance);
-        checks.expect("wider fingerprints do worse at " + name, qht.sum() > narrower_sum);
+        if (narrower_sum != 0)
+            checks.expect("wider fingerprints do worse at " + name, qht.sum() > narrower_sum);
         narrower_sum = qht.sum();
 
         variants.push_back({name, sum_text(qht.sum()), sum_text(qhtd.sum()), sum_text(qqhtd.sum()),

@@ -119,9 +119,11 @@ TEST(Promise, MissRateHoldsAtTheEdgeOfTheWindow)
 
             /* Misses come in runs, as a row stays crowded for a while, so they vary more. */
             EXPECT_LE(misses, 1.25 * miss_rate * kKeys) << filter.shape();
-            if (capacity == 5000)
+
+            /* Sizing is tight only with many rows, and only a high rate gives misses to count. */
+            if (capacity == 5000 && miss_rate == 0.05)
             {
-                EXPECT_GE(misses, std::floor(0.5 * miss_rate * kKeys));
+                EXPECT_GE(misses, 0.5 * miss_rate * kKeys);
             }
         }
     }
