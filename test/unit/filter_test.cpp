@@ -27,8 +27,14 @@ for_each_shape(uint32_t rows, Check check)
     }
 }
 
+enum class Form
+{
+    Small,
+    Full,
+};
+
 void
-follow_model(TestFilter &filter, Random &random)
+follow_model(TestFilter filter, Form at_end, Random &random)
 {
     Model model(filter.shape());
     Workload workload(filter.shape(), random);
@@ -42,6 +48,7 @@ follow_model(TestFilter &filter, Random &random)
             << "step " << i;
         ASSERT_EQ(apply(filter, step), apply(model, step)) << "step " << i;
     }
+    ASSERT_EQ(filter.is_small(), at_end == Form::Small);
     ASSERT_EQ(filter.entries(), model.entries());
     ASSERT_EQ(TestFilter(filter.stored()).entries(), model.entries());
     ASSERT_EQ(import(sealed(filter.stored())), Status::Ok);
@@ -50,38 +57,21 @@ follow_model(TestFilter &filter, Random &random)
 TEST(Filter, FullFormFollowsTheModel)
 {
     for (const uint32_t rows : {1, 11})
-        for_each_shape(rows,
-                       [](const Shape &shape, Random &random)
-                       {
-                           TestFilter filter = TestFilter::full_size(shape);
-
-                           follow_model(filter, random);
-                       });
+        for_each_shape(rows, [](const Shape &shape, Random &random)
+                       { follow_model(TestFilter::full_size(shape), Form::Full, random); });
 }
 
 TEST(Filter, SmallFormFollowsTheModel)
 {
     for (const uint32_t rows : {100'003U, UINT32_MAX})
-        for_each_shape(rows,
-                       [](const Shape &shape, Random &random)
-                       {
-                           TestFilter filter(shape);
-
-                           follow_model(filter, random);
-                           ASSERT_TRUE(filter.is_small());
-                       });
+        for_each_shape(rows, [](const Shape &shape, Random &random)
+                       { follow_model(TestFilter(shape), Form::Small, random); });
 }
 
 TEST(Filter, FollowsTheModelAsItOutgrowsTheSmallForm)
 {
-    for_each_shape(9,
-                   [](const Shape &shape, Random &random)
-                   {
-                       TestFilter filter(shape);
-
-                       follow_model(filter, random);
-                       ASSERT_FALSE(filter.is_small());
-                   });
+    for_each_shape(9, [](const Shape &shape, Random &random)
+                   { follow_model(TestFilter(shape), Form::Full, random); });
 }
 
 TEST(Filter, BytesDependOnNeitherReopeningNorVectorCode)
@@ -143,10 +133,8 @@ TEST(Filter, BatchesGiveWhatSingleKeysDo)
 
 TEST(Filter, StreamingAKeyIsHashingItAndStreamingTheHash)
 {
-    const uint8_t secret[] = {1, 2, 3};
-
     for (const Hasher &hasher :
-         {qht_hasher_seeded(0), qht_hasher_seeded(1ULL << 40), qht_hasher_keyed(0, secret, 3)})
+         {qht_hasher_seeded(0), qht_hasher_seeded(1ULL << 40), keyed_hasher(0, "secret")})
     {
         Random random(1);
 

@@ -99,7 +99,7 @@ TEST(KnownAnswers, Hashes)
 Hasher
 secret_hasher()
 {
-    return qht_hasher_keyed(7, reinterpret_cast<const uint8_t *>("secret"), 6);
+    return keyed_hasher(7, "secret");
 }
 
 TEST(KnownAnswers, KeyFromASecret)

@@ -179,8 +179,7 @@ TEST(Promise, RowsPastFourBillionBitsAreRowsOfTheirOwn)
         Filter filter;
 
         ASSERT_GT(length, uint64_t{1} << 29);
-        std::copy_n(TestFilter(shape).stored().begin(), kHeaderBytes, bytes.get());
-        bytes.get()[2] &= ~1U;
+        std::copy_n(TestFilter::full_size_header(shape).begin(), kHeaderBytes, bytes.get());
         ASSERT_EQ(qht_filter_open(&filter, bytes.get(), length), Status::Ok);
         filter.writable = true;
         choose_stream_functions(&filter);
@@ -202,8 +201,7 @@ TEST(Promise, RowsPastFourBillionBitsAreRowsOfTheirOwn)
 Shape
 with_secret(Shape shape, const std::string &secret)
 {
-    shape.hasher =
-        qht_hasher_keyed(0, reinterpret_cast<const uint8_t *>(secret.data()), secret.size());
+    shape.hasher = keyed_hasher(0, secret);
     return shape;
 }
 
@@ -255,6 +253,8 @@ TEST(ChosenKeys, AFloodEvictsAnyKeySecretOrNot)
         for (const Shape &shape : {plain, with_secret(plain, "the secret")})
         {
             constexpr uint64_t kVictims = 20;
+            const uint64_t cells = uint64_t{shape.rows} * shape.buckets;
+            const uint64_t flood = (shape.variant == Variant::Sized ? 2 : 12) * cells;
             TestFilter filter(shape);
             const auto survivors = [&]
             {
@@ -269,8 +269,7 @@ TEST(ChosenKeys, AFloodEvictsAnyKeySecretOrNot)
             while (key < kVictims)
                 filter.seen(key++);
             EXPECT_EQ(survivors(), kVictims);
-            while (key < uint64_t{shape.variant == Variant::Sized ? 2U : 12U} * shape.rows *
-                             shape.buckets)
+            while (key < flood)
                 filter.seen(key++);
             EXPECT_EQ(survivors(), 0U) << shape;
         }

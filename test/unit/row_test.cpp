@@ -236,7 +236,6 @@ TEST(QueueRow, IsAListWhoseSpansNameEveryChangedByte)
             {
                 const Cell cell = {fingerprints[random.below(std::size(fingerprints))],
                                    random() & low_bits(payload_bits)};
-
                 const uint64_t dice = random.below(6);
 
                 ASSERT_NO_FATAL_FAILURE(row.change(dice, random.below(buckets), cell));

@@ -10,6 +10,7 @@
 #include <cstdlib>
 #include <ostream>
 #include <random>
+#include <string>
 #include <tuple>
 #include <vector>
 
@@ -97,6 +98,12 @@ queue_shape(uint32_t rows, unsigned bits, uint32_t buckets, int64_t within, bool
     return shape;
 }
 
+inline Hasher
+keyed_hasher(uint64_t seed, const std::string &secret)
+{
+    return qht_hasher_keyed(seed, reinterpret_cast<const uint8_t *>(secret.data()), secret.size());
+}
+
 inline Hash
 hash_of(const Shape &shape, uint64_t key)
 {
@@ -151,12 +158,21 @@ public:
     TestFilter(TestFilter &&) = default;
     TestFilter &operator=(TestFilter &&) = default;
 
+    /* The header of an empty filter, with the flag for the small form cleared. */
+    static Bytes full_size_header(const Shape &shape)
+    {
+        Bytes header = TestFilter(shape).stored();
+
+        header[2] &= ~1U;
+        header.resize(kHeaderBytes);
+        return header;
+    }
+
     /* An empty filter that skips the small form. */
     static TestFilter full_size(const Shape &shape)
     {
-        Bytes stored = TestFilter(shape).stored();
+        Bytes stored = full_size_header(shape);
 
-        stored[2] &= ~1U;
         stored.resize(qht_filter_full_bytes(&shape));
         return TestFilter(stored);
     }
