@@ -11,6 +11,7 @@ PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 
 OUT = ../build/bench
 RESULTS = $(OUT)/results
+PROGRAMS = $(addprefix $(OUT)/,check paper speed window)
 COMPILE = $(CXX) $(QHT_CXXFLAGS) $(CPPFLAGS) -I../src -I.
 
 objects = $(patsubst %.cpp,$(OUT)/objects/%.o,$(patsubst ../%,%,$(wildcard $(1))))
@@ -21,7 +22,7 @@ COMMON = $(call objects,../src/core/*.cpp harness/*.cpp)
 record = mkdir -p $(RESULTS) && (cd .. && build/bench/$(2)) | tee $(RESULTS)/$(1).part && \
 	mv $(RESULTS)/$(1).part $(RESULTS)/$(1).md
 
-all: $(addprefix $(OUT)/,check paper speed window)
+all: $(PROGRAMS)
 
 check: $(OUT)/check
 	$<
@@ -46,7 +47,7 @@ $(OUT)/speed: $(call objects,speed.cpp)
 $(OUT)/speed: LIBS = -lbenchmark -lbloom
 $(OUT)/window: $(call objects,window.cpp)
 
-$(addprefix $(OUT)/,check paper speed window): $(COMMON)
+$(PROGRAMS): $(COMMON)
 	$(CXX) $(LDFLAGS) -o $@ $^ $(LIBS) $(QHT_LIBS) -pthread
 
 $(OUT)/objects/src/%.o: ../src/%.cpp $(OUT)/flags

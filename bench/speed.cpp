@@ -287,8 +287,10 @@ print_machine()
 void
 print_times(const Results &results, const Group &group)
 {
-    std::vector<Row> rows = {{"filter", "8-byte keys", "60-byte keys"}};
+    std::vector<Row> rows = {{"filter"}};
 
+    for (const size_t length : kKeyLengths)
+        rows[0].push_back(format("%zu-byte keys", length));
     for (const std::string &name : results.names(group))
     {
         Row row = {name};

@@ -4,12 +4,7 @@
 #pragma once
 
 #include "core/bits.h"
-#include "core/hash.h"
-
-#ifndef XXH_INLINE_ALL
-#define XXH_INLINE_ALL
-#endif
-#include <xxhash.h>
+#include "core/xxh3.h"
 
 namespace qht::bench
 {

@@ -5,10 +5,14 @@
 
 #include "core/filter.h"
 
+#include <array>
 #include <vector>
 
 namespace qht::bench
 {
+
+/* The paper's three. */
+constexpr std::array<Variant, 3> kVariants = {Variant::Qht, Variant::Qhtd, Variant::Qqhtd};
 
 /* qht_new's default. */
 constexpr double kDefaultMissRate = 1e-6;

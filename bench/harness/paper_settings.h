@@ -25,6 +25,13 @@ paper_setting(Variant variant, uint64_t memory_bits)
                                    : paper_shape(variant, memory_bits, 4, 2);
 }
 
+/* One bucket a row, which holds one of four signatures in three bits. */
+inline Sqf
+paper_sqf(uint64_t memory_bits)
+{
+    return {memory_bits, 2, 1, 1};
+}
+
 /* Calls visit(name, filter) with each, QHT first.  Only b_DBF takes notice of the window. */
 template <typename Visit>
 void
@@ -35,7 +42,7 @@ visit_paper_filters(uint64_t memory_bits, uint64_t window, Visit visit)
     visit("QHT", OwnedFilter(paper_setting(Variant::Qht, memory_bits)));
     visit("QHTD", OwnedFilter(paper_setting(Variant::Qhtd, memory_bits)));
     visit("QQHTD", OwnedFilter(paper_setting(Variant::Qqhtd, memory_bits)));
-    visit("SQF", Sqf(memory_bits, 2, 1, 1));
+    visit("SQF", paper_sqf(memory_bits));
     visit("Cuckoo", Cuckoo(memory_bits, 3, 50));
     visit("SBF", StableBloom(memory_bits, 2, 2, 38));
     visit("A2", A2(memory_bits, 2));

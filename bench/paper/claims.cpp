@@ -1,9 +1,8 @@
 /*
  * The paper's experiments on small filters: tuning, the variants, and memory beside SQF's.
  */
-#include "harness/owned_filter.h"
+#include "harness/paper_settings.h"
 #include "paper/experiments.h"
-#include "rivals/sqf.h"
 
 namespace qht::bench
 {
@@ -16,8 +15,6 @@ constexpr uint64_t kRuns = 40;
 
 /* The paper's figures are means of ten runs, in which the FNR alone strays by a quarter point. */
 constexpr double kTolerance = 1;
-
-constexpr std::array<Variant, 3> kVariants = {Variant::Qht, Variant::Qhtd, Variant::Qqhtd};
 
 Shape
 small_shape(const SmallFilter &setting, Variant variant)
@@ -134,7 +131,7 @@ less_memory_than_sqf(Checks &checks)
 {
     constexpr uint64_t kCells = 5000;
     const std::vector<Contender> contenders = {
-        {"SQF, 4 signatures in 3 bits", Sqf(3 * kCells, 2, 1, 1)},
+        {"SQF, 4 signatures in 3 bits", paper_sqf(3 * kCells)},
         {"the theorem's QHT, 4 fingerprints in 2 bits", QhtWithoutEmpty(2 * kCells, 2)},
         {"QHT, 3 fingerprints in 2 bits", OwnedFilter(paper_shape(Variant::Qht, 2 * kCells, 2, 1))},
         {"QHT, 7 fingerprints in 3 bits", OwnedFilter(paper_shape(Variant::Qht, 3 * kCells, 3, 1))},

@@ -44,7 +44,7 @@ run_at_memories(const Stream &stream, size_t memories, uint64_t shrink)
 
         for (const Contender &contender : nine_filters(bits, kPaperWindow / shrink))
             contenders.push_back(contender);
-        contenders.emplace_back(kCutSqf, Sqf(3 * cut_rows, 2, 1, 1));
+        contenders.emplace_back(kCutSqf, paper_sqf(3 * cut_rows));
         if (i == 0)
             lines.resize(contenders.size());
     }

@@ -62,7 +62,7 @@ class PackedCells
 {
 public:
     PackedCells(uint64_t count, unsigned width)
-        : count_(count), width_(width), mask_((uint64_t{1} << width) - 1),
+        : count_(count), width_(width), mask_(low_bits(width)),
           bytes_(count * width / 8 + sizeof(uint64_t))
     {
     }

@@ -24,7 +24,7 @@ public:
     /* Needs 2 <= counter_bits <= 56. */
     DecayingBloom(uint64_t memory_bits, uint64_t window, unsigned counter_bits, unsigned hashes)
         : counters_(memory_bits / counter_bits, counter_bits), hashes_(hashes),
-          stamps_((uint64_t{1} << counter_bits) - 1), block_keys_(divide_up(window, stamps_ / 2)),
+          stamps_(low_bits(counter_bits)), block_keys_(divide_up(window, stamps_ / 2)),
           live_blocks_(divide_up(window, block_keys_) + 1), keys_left_(block_keys_)
     {
     }

@@ -20,7 +20,7 @@ public:
     /* Needs a cell_bits of 1, 2, 4 or 8. */
     StableBloom(uint64_t memory_bits, unsigned cell_bits, unsigned hashes, uint64_t decrements)
         : cell_bits_(cell_bits), hashes_(hashes), cells_(memory_bits / cell_bits),
-          run_bits_(std::min(decrements, cells_) * cell_bits), max_((uint64_t{1} << cell_bits) - 1),
+          run_bits_(std::min(decrements, cells_) * cell_bits), max_(low_bits(cell_bits)),
           top_bits_((~uint64_t{0} / max_) << (cell_bits - 1)), words_(memory_bits / 64 + 1)
     {
     }

@@ -15,8 +15,6 @@ namespace qht::bench
 namespace
 {
 
-constexpr std::array<Variant, 3> kVariants = {Variant::Qht, Variant::Qhtd, Variant::Qqhtd};
-
 Score
 simulate(const Shape &shape, uint64_t keys, uint64_t universe)
 {
