@@ -218,7 +218,7 @@ print_misses(const std::vector<Case> &cases, double fpr)
         for (size_t i = 0; i < settings.size(); i++)
             rows[i + 1].push_back(with_commas(settings[i].misses(trace, window)));
         windows.push_back(with_commas(window));
-        sizes.push_back(format("%.1f", Score::share(bits_of(sized_shape(window, fpr)), window)));
+        sizes.push_back(format("%.1f", quotient(bits_of(sized_shape(window, fpr)), window)));
         totals.push_back(with_commas(trace.count(0, window)));
     }
     rows.insert(rows.end(), {windows, sizes, totals});
@@ -242,14 +242,14 @@ print_recall_by_age(const Trace &trace)
     std::vector<Row> rows = {heading_of("age in windows", settings)};
 
     for (uint64_t age = 0; age < 3 * kWindow; age += kStep)
-        rows.push_back({format("%.2f", Score::share(age + kStep / 2, kWindow))});
+        rows.push_back({format("%.2f", quotient(age + kStep / 2, kWindow))});
     for (const Setting &setting : settings)
     {
         const std::vector<uint8_t> answers = setting.answer(trace);
         for (uint64_t age = 0; age < 3 * kWindow; age += kStep)
         {
-            const double missed = Score::share(trace.count(age, age + kStep, &answers),
-                                               trace.count(age, age + kStep));
+            const double missed =
+                quotient(trace.count(age, age + kStep, &answers), trace.count(age, age + kStep));
             rows[1 + age / kStep].push_back(format("%.1f", 100 - 100 * missed));
         }
     }
@@ -271,8 +271,8 @@ print_misses_by_memory(const Trace &trace)
             rows.push_back(heading_of("bits a key", settings));
         rows.push_back({std::to_string(bits_per_key)});
         for (const Setting &setting : settings)
-            rows.back().push_back(format("%.3f", 100 * Score::share(setting.misses(trace, kWindow),
-                                                                    trace.count(0, kWindow))));
+            rows.back().push_back(format(
+                "%.3f", 100 * quotient(setting.misses(trace, kWindow), trace.count(0, kWindow))));
     }
     print_table(
         "Missed inside the window in % by memory, at an FPR of " + power_of_ten(kPlottedFpr), rows);
@@ -291,7 +291,7 @@ print_paper_errors_by_memory()
         const std::vector<Score> scores = run_contest(stream, contenders);
 
         rows[0].resize(1);
-        rows.push_back({format("%g", Score::share(bits, stream.universe()))});
+        rows.push_back({format("%g", quotient(bits, stream.universe()))});
         for (size_t i = 0; i < scores.size(); i++)
         {
             rows[0].push_back(contenders[i].name());
@@ -311,7 +311,7 @@ print_bits_needed()
 
     for (const double fpr : {1e-2, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12})
     {
-        const double ours = Score::share(bits_of(sized_shape(kCapacity, fpr)), kCapacity);
+        const double ours = quotient(bits_of(sized_shape(kCapacity, fpr)), kCapacity);
         const double lean = apbf_bits_per_key(apbf_shape_for(fpr, kApbfLeanL));
 
         rows.push_back({power_of_ten(fpr), format("%.1f", ours),

@@ -11,24 +11,24 @@
 namespace qht::bench
 {
 
-/* Any filter, behind one indirect call for each batch of keys. */
+/* Any filter, behind one indirect call for each batch of keys.  Copies share the filter. */
 class Contender
 {
 public:
     template <typename Filter>
-    Contender(std::string name, Filter filter)
-        : name_(std::move(name)), answer_(
-                                      [shared = std::make_shared<Filter>(std::move(filter))](
-                                          const std::vector<Hash> &hashes)
-                                      {
-                                          Filter &own = *shared;
-                                          std::vector<uint8_t> answers(hashes.size());
-                                          uint8_t *answer = answers.data();
-                                          for (const Hash &hash : hashes)
-                                              *answer++ = own.stream(hash);
-                                          return answers;
-                                      })
+    Contender(std::string name, Filter filter) : name_(std::move(name))
     {
+        answer_ =
+            [shared = std::make_shared<Filter>(std::move(filter))](const std::vector<Hash> &hashes)
+        {
+            Filter &own = *shared;
+            std::vector<uint8_t> answers(hashes.size());
+            uint8_t *answer = answers.data();
+
+            for (const Hash &hash : hashes)
+                *answer++ = own.stream(hash);
+            return answers;
+        };
     }
 
     [[nodiscard]] const std::string &name() const { return name_; }
@@ -41,6 +41,13 @@ private:
     std::function<std::vector<uint8_t>(const std::vector<Hash> &)> answer_;
 };
 
+/* Zero if the divisor is, as for a rate of errors in no trials. */
+inline double
+quotient(uint64_t dividend, uint64_t divisor)
+{
+    return divisor == 0 ? 0 : static_cast<double>(dividend) / static_cast<double>(divisor);
+}
+
 /* Errors as the paper counts them: from an empty filter, against the whole stream so far. */
 struct Score
 {
@@ -50,15 +57,10 @@ struct Score
     uint64_t false_negatives = 0;
     double seconds = 0; /* of CPU time in the filter, without the hash */
 
-    [[nodiscard]] double fpr() const { return share(false_positives, new_keys); }
-    [[nodiscard]] double fnr() const { return share(false_negatives, duplicates); }
+    [[nodiscard]] double fpr() const { return quotient(false_positives, new_keys); }
+    [[nodiscard]] double fnr() const { return quotient(false_negatives, duplicates); }
 
     Score &operator+=(const Score &other);
-
-    static double share(uint64_t part, uint64_t whole)
-    {
-        return whole == 0 ? 0 : static_cast<double>(part) / static_cast<double>(whole);
-    }
 };
 
 /* A score for each contender.  A long run uses every core, and shows its progress on stderr. */

@@ -1,5 +1,5 @@
 /*
- * The paper's experiments.  Each prints a table, with its tolerance in the title.
+ * The paper's experiments.  Each prints tables, whose titles give the tolerance of any checks.
  */
 #pragma once
 

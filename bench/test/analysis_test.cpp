@@ -101,7 +101,7 @@ TEST(Analysis, HasThePapersLimits)
 
 TEST(Analysis, KeepsItsPrecisionAtTinyRates)
 {
-    /* Half full on average, with each key's fingerprint one of 2^64. */
+    /* On average a key finds ten others in its row, each with one of 2^64 fingerprints. */
     for (const Variant variant : kVariants)
     {
         const Shape shape = paper_shape(variant, uint64_t{64} * 100 * 1'000'000, 64, 100);

@@ -1,5 +1,5 @@
 /*
- * The stored bytes: as docs/format.md describes them, and when they are damaged.
+ * The stored bytes and their text: as docs/format.md describes them, and when they are damaged.
  */
 #include "core/format.h"
 #include "core/text.h"

@@ -1,5 +1,5 @@
 /*
- * Bit fields, tag scans and queue rows, on which filter tables build as well.
+ * What rows are made of: bit fields, semi-sorting's codes, tag scans and queues.
  */
 #include "core/paper_row.h"
 #include "core/queue_row.h"
