@@ -17,6 +17,7 @@ void less_memory_than_sqf(Checks &checks);
 void errors_on_uniform_keys(Checks &checks, unsigned universe_log2, const LongTable &published,
                             bool full);
 void errors_on_real_keys(const Stream &stream, bool full);
-void saturation_and_timing(Checks &checks);
+void saturation(Checks &checks);
+void timing();
 
 } // namespace qht::bench

@@ -23,7 +23,8 @@ try
 
     tuning_and_variants(checks);
     less_memory_than_sqf(checks);
-    saturation_and_timing(checks);
+    saturation(checks);
+    timing();
     for (const Stream &stream : real_streams)
     {
         variants_on_real_keys(stream);

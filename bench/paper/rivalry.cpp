@@ -161,7 +161,7 @@ errors_on_real_keys(const Stream &stream, bool full)
 }
 
 void
-saturation_and_timing(Checks &checks)
+saturation(Checks &checks)
 {
     constexpr uint64_t kSaturatedBits = 10'000;
     constexpr double kTolerance = 1;
@@ -186,18 +186,23 @@ saturation_and_timing(Checks &checks)
     }
     print_table(format("Saturation of 10,000 bits: FPR + FNR in %% (tolerance %g)", kTolerance),
                 rows);
+}
 
+void
+timing()
+{
     const Stream stream = Stream::uniform(2'000'000, 1 << 27, 1);
-    const std::vector<Score> scores = run_contest(stream, nine_filters(1'000'000, kPaperWindow));
+    const std::vector<Contender> contenders = nine_filters(1'000'000, kPaperWindow);
+    const std::vector<Score> scores = run_contest(stream, contenders);
+    std::vector<Row> rows = {{"filter", "ns a key", "times QHT's", "paper's ns", "times QHT's"}};
 
-    rows = {{"filter", "ns a key", "times QHT's", "paper's ns", "times QHT's"}};
     for (size_t i = 0; i < scores.size(); i++)
     {
         rows.push_back(
-            {named[i].name(),
+            {contenders[i].name(),
              format("%.1f", scores[i].seconds * 1e9 / static_cast<double>(stream.length())),
              format("%.1f", scores[i].seconds / scores[0].seconds)});
-        if (const auto paper = kNanoseconds.find(named[i].name()); paper != kNanoseconds.end())
+        if (const auto paper = kNanoseconds.find(contenders[i].name()); paper != kNanoseconds.end())
         {
             rows.back().push_back(format("%.0f", paper->second));
             rows.back().push_back(format("%.1f", paper->second / kNanoseconds.at("QHT")));
