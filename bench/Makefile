@@ -45,7 +45,7 @@ $(OUT)/check: LIBS = -lgtest_main -lgtest
 $(OUT)/paper: $(call objects,paper/*.cpp)
 $(OUT)/speed: $(call objects,speed.cpp)
 $(OUT)/speed: LIBS = -lbenchmark -lbloom
-$(OUT)/window: $(call objects,window.cpp)
+$(OUT)/window: $(call objects,window/*.cpp)
 
 $(PROGRAMS): $(COMMON)
 	$(CXX) $(LDFLAGS) -o $@ $^ $(LIBS) $(QHT_LIBS) -pthread
