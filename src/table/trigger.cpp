@@ -9,17 +9,16 @@
 #include "table/keys.h"
 #include "table/moves.h"
 #include "table/privileges.h"
+#include "table/restore.h"
 #include "table/row_key.h"
 
 extern "C"
 {
 #include "access/table.h"
-#include "catalog/namespace.h"
 #include "commands/trigger.h"
 #include "storage/bufmgr.h"
 #include "tcop/utility.h"
 #include "utils/acl.h"
-#include "utils/guc.h"
 #include "utils/rel.h"
 #include "utils/rls.h"
 }
@@ -198,39 +197,6 @@ report_duplicate(const TriggerState *state, HeapTuple row)
     pg_unreachable();
 }
 
-/*
- * A data-only restore runs with triggers live.  Its rows were all accepted once, though keys may
- * repeat among them, and the dump brings the filter's keys by itself, before or after them. Nothing
- * announces a restore, but every dump opens with these two settings.
- */
-bool
-is_restoring(const TriggerState *state)
-{
-    static Oid last_warned = InvalidOid;
-    const Binding &binding = state->binding;
-
-    if (check_function_bodies || namespace_search_path[0] != '\0')
-        return false;
-
-    /* Or else anyone could turn the filter off. */
-    if (!has_privs_of_role(GetUserId(), state->table->rd_rel->relowner) &&
-        pg_class_aclcheck(binding.filter, GetUserId(), ACL_INSERT) != ACLCHECK_OK)
-        ereport(ERROR, (errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-                        errmsg("cannot restore rows past the filter of table \"%s\"",
-                               get_rel_name(binding.root)),
-                        errhint("Restore as the table's owner.  If this is no restore, turn "
-                                "check_function_bodies on.")));
-    if (last_warned != binding.filter)
-        ereport(WARNING,
-                (errmsg("rows restored into table \"%s\" are not deduplicated",
-                        get_rel_name(binding.root)),
-                 errdetail("The session has the settings of a dump: check_function_bodies is off "
-                           "and search_path is empty."),
-                 errhint("If this is no restore, turn check_function_bodies on.")));
-    last_warned = binding.filter;
-    return true;
-}
-
 HeapTuple
 before_insert(TriggerState *state, HeapTuple row)
 {
@@ -238,7 +204,7 @@ before_insert(TriggerState *state, HeapTuple row)
     bool duplicate = false;
     Key key;
 
-    if (is_arrival(binding.filter) || is_restoring(state))
+    if (is_arrival(binding.filter))
         return row;
     if (key_of(state, row, &key))
         with_filter(state, ACL_INSERT,
@@ -285,8 +251,13 @@ before_update(TriggerState *state, HeapTuple old_row, HeapTuple new_row)
 HeapTuple
 before_row(FunctionCallInfo fcinfo, const TriggerData *data)
 {
-    TriggerState *state = state_of(fcinfo, data);
     HeapTuple row = data->tg_trigtuple;
+
+    if (TRIGGER_FIRED_BY_INSERT(data->tg_event) &&
+        is_restored_row(data->tg_relation, data->tg_trigger))
+        return row;
+
+    TriggerState *state = state_of(fcinfo, data);
     Key key;
 
     if (TRIGGER_FIRED_BY_INSERT(data->tg_event))

@@ -126,6 +126,24 @@ check_restored('data');
 system_or_bail(qw(pg_restore --exit-on-error --data-only --disable-triggers -d disabled), $archive);
 check_restored('disabled');
 
+# A partitioned table has no rows of its own for its triggers to wait for, so a parallel restore
+# may make any of them before it loads the partitions.
+my @entries = grep { !/^;/ } split /\n/, (run_command([ qw(pg_restore --list), $archive ]))[0];
+for my $trigger (qw(zz_qht_dedup qht_detach_first))
+{
+	my ($database, $list) = ("early_$trigger", "$folder/$trigger.list");
+	my $early = qr/TRIGGER public parted $trigger/;
+	my $late = qr/TABLE DATA|TRIGGER/;
+
+	append_to_file($list, "$_\n")
+	  for (grep { !/$late/ } @entries), (grep { /$early/ } @entries),
+	  (grep { /$late/ && !/$early/ } @entries);
+	sql($node, "CREATE DATABASE $database");
+	command_ok([ qw(pg_restore --exit-on-error), "--use-list=$list", '-d', $database, $archive ],
+		"a restore may make $trigger before the rows");
+	check_restored($database);
+}
+
 # A dump of the target alone must not restore a trigger that is silently idle.
 sql($node, "CREATE DATABASE $_") for qw(lone pair);
 sql($node, 'CREATE EXTENSION qht', $_) for qw(lone pair);
