@@ -58,8 +58,7 @@ bytes_for_bits(uint64_t bits)
     return bits / 8 + (bits % 8 != 0 ? 1 : 0);
 }
 
-/* A word is cut into fields, whose top bits are given.  Returns those of the fields that are zero.
- */
+/* Given the top bit of each field of a word, returns those of the fields that are zero. */
 constexpr uint64_t
 zero_fields(uint64_t word, uint64_t tops)
 {

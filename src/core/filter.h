@@ -136,8 +136,7 @@ extern "C"
     size_t qht_filter_stream_batch(Filter *filter, const Hash *hashes, size_t count, int64_t at,
                                    Outcome *outcomes);
 
-    /* Asks for all of a key's row at once, where streaming would wait for one part after another.
-     */
+    /* Asks for all of a key's row at once, where streaming would wait for each part in turn. */
     void qht_filter_prefetch(const Filter *filter, Hash hash);
 
     bool qht_filter_contains(const Filter *filter, Hash hash, int64_t at);

@@ -58,8 +58,7 @@ struct Edit
 namespace planning
 {
 
-/* Where a key stands for a writer.  Unless there is a chore to do first, its newest cell decides.
- */
+/* Where a key stands for a writer.  Unless a chore comes first, its newest cell decides. */
 struct Standing
 {
     Edit chore;

@@ -148,6 +148,7 @@ private:
     {
         return row.probe(fingerprint);
     }
+
     static void advance(PackedRow &row) { row.advance(); }
 
     template <class Row>

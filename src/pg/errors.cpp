@@ -1,12 +1,7 @@
 /*
- * From the core's statuses and from bad parameters to errors that say what to do.
+ * From the core's statuses to errors that say what to do.
  */
 #include "pg/errors.h"
-
-extern "C"
-{
-#include "common/int.h"
-}
 
 namespace qht
 {
@@ -97,13 +92,6 @@ complaint_for(Status status)
 }
 
 char *
-interval_detail(const Interval *interval)
-{
-    return psprintf("It is %s.",
-                    DatumGetCString(DirectFunctionCall1(interval_out, PointerGetDatum(interval))));
-}
-
-char *
 size_in_words(const Shape *shape)
 {
     if (shape->variant == Variant::Sized)
@@ -143,35 +131,6 @@ check_same_shape(const Shape *a, const Shape *b)
         report_status(
             status, psprintf("One has %s; the other has %s.", size_in_words(a), size_in_words(b)));
     check_status(status);
-}
-
-void
-report_null_argument(const char *name)
-{
-    ereport(ERROR, (errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED), errmsg("%s must not be null", name),
-                    errhint("Give a value for it.")));
-}
-
-int64
-interval_to_within(const Interval *interval)
-{
-    int64 within = 0;
-
-    if (!DatumGetBool(DirectFunctionCall1(interval_finite, PointerGetDatum(interval))))
-        report_status(Status::BadWithin, interval_detail(interval));
-    if (interval->month != 0)
-        ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-                        errmsg("within must not have months or years"),
-                        errdetail("%s Months differ in length.", interval_detail(interval)),
-                        errhint("Give it in days, as in '30 days'.")));
-    if (pg_mul_s64_overflow(interval->day, USECS_PER_DAY, &within) ||
-        pg_add_s64_overflow(within, interval->time, &within))
-        ereport(ERROR, (errcode(ERRCODE_DATETIME_FIELD_OVERFLOW), errmsg("within is out of range"),
-                        errdetail("%s", interval_detail(interval)),
-                        errhint("Leave it out if keys are not to expire.")));
-    if (within <= 0)
-        report_status(Status::BadWithin, interval_detail(interval));
-    return within;
 }
 
 } // namespace qht

@@ -1,5 +1,5 @@
 /*
- * From the core's statuses and from bad parameters to errors that say what to do.
+ * From the core's statuses to errors that say what to do.
  */
 #pragma once
 
@@ -28,18 +28,5 @@ check_status(Status status)
 
 /* Raises an error unless filters of these shapes can be merged. */
 void check_same_shape(const Shape *a, const Shape *b);
-
-[[noreturn]] void report_null_argument(const char *name);
-
-inline Datum
-required_argument(FunctionCallInfo fcinfo, int argument, const char *name)
-{
-    if (PG_ARGISNULL(argument))
-        report_null_argument(name);
-    return PG_GETARG_DATUM(argument);
-}
-
-/* In microseconds.  Refuses an interval that has no fixed, positive length. */
-int64 interval_to_within(const Interval *interval);
 
 } // namespace qht

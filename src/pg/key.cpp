@@ -4,6 +4,8 @@
 #include "pg/compat.h"
 #include "pg/key_plan.h"
 
+#include "core/bits.h"
+
 extern "C"
 {
 #include "utils/array.h"
@@ -168,10 +170,9 @@ encode_plain(KeyEncoder *encoder, Datum value, Key *key)
             return true;
         case INT4OID:
         case INT8OID:
-            store_little_endian(encoder->integer,
-                                encoder->plain_type == INT4OID ? DatumGetInt32(value)
-                                                               : DatumGetInt64(value),
-                                sizeof(encoder->integer));
+            store<uint64_t>(encoder->integer, encoder->plain_type == INT4OID
+                                                  ? DatumGetInt32(value)
+                                                  : DatumGetInt64(value));
             key->bytes = encoder->integer;
             key->length = sizeof(encoder->integer);
             return true;

@@ -36,8 +36,24 @@ KeyEncoder *key_encoder_for_argument(FunctionCallInfo fcinfo, int argument);
  */
 bool key_encode(KeyEncoder *encoder, const Datum *values, const bool *nulls, Key *key);
 
+/* The same for an argument, with the encoder in *encoder, which is made at first need. */
+inline bool
+key_encode_argument(FunctionCallInfo fcinfo, int argument, KeyEncoder **encoder, Key *key)
+{
+    if (*encoder == nullptr)
+        *encoder = key_encoder_for_argument(fcinfo, argument);
+    return key_encode(*encoder, &fcinfo->args[argument].value, &fcinfo->args[argument].isnull, key);
+}
+
+[[noreturn]] void key_report_other_kind(uint64_t held, uint64_t given);
+
 /* Raises an error unless a filter that holds keys of kind `held` (0: none yet) can take `given`. */
-void key_check_kind(uint64_t held, uint64_t given);
+inline void
+key_check_kind(uint64_t held, uint64_t given)
+{
+    if (held != given && held != 0)
+        key_report_other_kind(held, given);
+}
 
 /* A kind in words, such as "(number, text[])", in CurrentMemoryContext. */
 char *key_kind_name(uint64_t kind);

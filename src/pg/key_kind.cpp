@@ -94,14 +94,13 @@ key_kind_name(uint64_t kind)
 }
 
 void
-key_check_kind(uint64_t held, uint64_t given)
+key_report_other_kind(uint64_t held, uint64_t given)
 {
-    if (held != 0 && held != given)
-        ereport(ERROR, (errcode(ERRCODE_DATATYPE_MISMATCH),
-                        errmsg("key of kind %s does not match the filter's keys of kind %s",
-                               key_kind_name(given), key_kind_name(held)),
-                        errdetail("A filter keeps to the kind of its first key."),
-                        errhint("Cast the key to the type that the filter was fed.")));
+    ereport(ERROR, (errcode(ERRCODE_DATATYPE_MISMATCH),
+                    errmsg("key of kind %s does not match the filter's keys of kind %s",
+                           key_kind_name(given), key_kind_name(held)),
+                    errdetail("A filter keeps to the kind of its first key."),
+                    errhint("Cast the key to the type that the filter was fed.")));
 }
 
 } // namespace qht

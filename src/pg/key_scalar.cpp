@@ -4,6 +4,8 @@
  */
 #include "pg/key_scalar.h"
 
+#include "core/bits.h"
+
 #include <sys/socket.h> /* for the macros of utils/inet.h */
 
 extern "C"
@@ -22,7 +24,7 @@ namespace qht
 namespace
 {
 
-constexpr int kLengthBytes = 4;
+constexpr int kLengthBytes = sizeof(uint32_t);
 constexpr int64_t kCanonicalNan = 0x7ff8000000000000;
 
 void
@@ -241,7 +243,7 @@ append_integer(StringInfo out, int64_t value, int width)
 {
     uint8_t bytes[8];
 
-    store_little_endian(bytes, value, sizeof(bytes));
+    store<uint64_t>(bytes, value);
     append_bytes(out, bytes, width);
 }
 
@@ -255,7 +257,8 @@ begin_member(StringInfo out)
 void
 end_member(StringInfo out, int start)
 {
-    store_little_endian(out->data + start - kLengthBytes, out->len - start, kLengthBytes);
+    store<uint32_t>(reinterpret_cast<uint8_t *>(out->data) + start - kLengthBytes,
+                    out->len - start);
 }
 
 /*

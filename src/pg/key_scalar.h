@@ -18,13 +18,6 @@ struct ScalarType
 /* NULL for a type that is not in the table.  ANYENUMOID stands for every enum. */
 const ScalarType *find_scalar_type(Oid type);
 
-inline void
-store_little_endian(void *destination, uint64_t value, int width)
-{
-    for (int i = 0; i < width; i++)
-        static_cast<uint8_t *>(destination)[i] = static_cast<uint8_t>(value >> (8 * i));
-}
-
 void append_integer(StringInfo out, int64_t value, int width);
 
 /* A member of a larger key is led by its length: begin_member makes room, end_member fills it. */

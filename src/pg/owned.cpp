@@ -59,6 +59,13 @@ owned_keep(OwnedFilter *owned)
 }
 
 void
+owned_copy(OwnedFilter *owned, const Filter *source, MemoryContext context)
+{
+    owned_borrow(owned, source, context);
+    owned_keep(owned);
+}
+
+void
 owned_release(OwnedFilter *owned)
 {
     if (owned->memory != nullptr)

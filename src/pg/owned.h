@@ -26,6 +26,9 @@ void owned_init(OwnedFilter *owned, const Shape *shape, MemoryContext context);
 void owned_borrow(OwnedFilter *owned, const Filter *source, MemoryContext context);
 void owned_keep(OwnedFilter *owned);
 
+/* Both of the above. */
+void owned_copy(OwnedFilter *owned, const Filter *source, MemoryContext context);
+
 /* Gives the memory back; the filter must then be set up again before use. */
 void owned_release(OwnedFilter *owned);
 

@@ -49,4 +49,14 @@ allocate(MemoryContext context, size_t count = 1)
     return static_cast<T *>(MemoryContextAllocZero(context, sizeof(T) * count));
 }
 
+/* What a function keeps for one place in a query.  It starts as zeros. */
+template <typename Cache>
+Cache *
+call_cache(FunctionCallInfo fcinfo)
+{
+    if (fcinfo->flinfo->fn_extra == nullptr)
+        fcinfo->flinfo->fn_extra = allocate<Cache>(fcinfo->flinfo->fn_mcxt);
+    return static_cast<Cache *>(fcinfo->flinfo->fn_extra);
+}
+
 } // namespace qht

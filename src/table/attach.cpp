@@ -3,7 +3,7 @@
  */
 #include "pg/pg.h"
 
-#include "pg/errors.h"
+#include "pg/arguments.h"
 #include "table/backfill.h"
 #include "table/filter_table.h"
 #include "table/privileges.h"
@@ -177,9 +177,9 @@ QHT_FUNCTION(qht_attach)
     PreventCommandIfReadOnly("qht_attach()");
     require_arguments(fcinfo);
 
-    const Shape settings = settings_for(
-        PG_GETARG_INT64(kCapacity), PG_ARGISNULL(kWithin) ? nullptr : PG_GETARG_INTERVAL_P(kWithin),
-        PG_GETARG_FLOAT8(kFpr), PG_GETARG_BOOL(kRefresh), PG_GETARG_BOOL(kKeyed));
+    const Shape settings =
+        settings_for(PG_GETARG_INT64(kCapacity), within_argument(fcinfo, kWithin),
+                     PG_GETARG_FLOAT8(kFpr), PG_GETARG_BOOL(kRefresh), PG_GETARG_BOOL(kKeyed));
     const char *time_column = text_argument(fcinfo, kBackfillTime);
     Relation target = open_target(PG_GETARG_OID(kTarget));
     Binding binding = {};

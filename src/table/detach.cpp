@@ -3,7 +3,7 @@
  */
 #include "pg/pg.h"
 
-#include "pg/errors.h"
+#include "pg/arguments.h"
 #include "table/binding.h"
 #include "table/filter_table.h"
 #include "table/privileges.h"

@@ -90,7 +90,7 @@ claim_blank(FilterTable *table, uint64_t key_kind, const Shape &shape)
 {
     Relation relation = table->relation;
 
-    allocate_blocks(relation, qht_page_layout(&shape).pages + 1);
+    allocate_blocks(relation, block_count(shape));
 
     const Buffer buffer = lock_block(relation, kMetaBlock, true);
 
@@ -234,7 +234,7 @@ reset_filter_table(Oid filter)
     read_settings(relation, &settings);
     set_new_storage(relation);
     forget_metapage(relation);
-    allocate_blocks(relation, qht_page_layout(&settings).pages + 1);
+    allocate_blocks(relation, block_count(settings));
     table_close(relation, NoLock);
 }
 

@@ -3,7 +3,7 @@
  */
 #include "pg/pg.h"
 
-#include "pg/errors.h"
+#include "pg/arguments.h"
 #include "table/keys.h"
 #include "table/privileges.h"
 #include "table/settings.h"
@@ -32,19 +32,7 @@ filter_argument(FunctionCallInfo fcinfo, AclMode privilege)
     return PG_GETARG_OID(0);
 }
 
-/* The second argument.  Returns false if it is NULL. */
-bool
-key_argument(FunctionCallInfo fcinfo, Key *key)
-{
-    FmgrInfo *function = fcinfo->flinfo;
-
-    if (function->fn_extra == nullptr)
-        function->fn_extra = key_encoder_for_argument(fcinfo, 1);
-    return key_encode(static_cast<KeyEncoder *>(function->fn_extra), &fcinfo->args[1].value,
-                      &fcinfo->args[1].isnull, key);
-}
-
-/* Returns use(table, key), or false for a NULL key. */
+/* Returns use(table, key) for the first two arguments, or false for a NULL key. */
 template <class Use>
 bool
 with_key(FunctionCallInfo fcinfo, AclMode privilege, Use use)
@@ -57,7 +45,8 @@ with_key(FunctionCallInfo fcinfo, AclMode privilege, Use use)
 
     read_filter_table(&table, filter);
 
-    const bool result = key_argument(fcinfo, &key) && use(&table, key);
+    const bool result =
+        key_encode_argument(fcinfo, 1, call_cache<KeyEncoder *>(fcinfo), &key) && use(&table, key);
 
     table_close(filter, NoLock);
     return result;
@@ -68,12 +57,6 @@ check_may_write(const char *function)
 {
     PreventCommandIfReadOnly(function);
     PreventCommandIfParallelMode(function);
-}
-
-const Interval *
-interval_argument(FunctionCallInfo fcinfo, int number)
-{
-    return PG_ARGISNULL(number) ? nullptr : PG_GETARG_INTERVAL_P(number);
 }
 
 } // namespace
@@ -88,7 +71,7 @@ QHT_FUNCTION(qht_create_filter)
     required_argument(fcinfo, 5, "unlogged");
     required_argument(fcinfo, 6, "keyed");
 
-    const Shape settings = settings_for(PG_GETARG_INT64(1), interval_argument(fcinfo, 2),
+    const Shape settings = settings_for(PG_GETARG_INT64(1), within_argument(fcinfo, 2),
                                         PG_GETARG_FLOAT8(3), PG_GETARG_BOOL(4), PG_GETARG_BOOL(6));
     const RangeVar *name = makeRangeVarFromNameList(textToQualifiedNameList(PG_GETARG_TEXT_PP(0)));
 
@@ -102,8 +85,8 @@ QHT_FUNCTION(qht_attach_bytes)
 {
     required_argument(fcinfo, 0, "capacity");
     required_argument(fcinfo, 2, "fpr");
-    PG_RETURN_INT64(filter_table_bytes(settings_for(
-        PG_GETARG_INT64(0), interval_argument(fcinfo, 1), PG_GETARG_FLOAT8(2), false, false)));
+    PG_RETURN_INT64(filter_table_bytes(settings_for(PG_GETARG_INT64(0), within_argument(fcinfo, 1),
+                                                    PG_GETARG_FLOAT8(2), false, false)));
 }
 
 QHT_FUNCTION(qht_seen)

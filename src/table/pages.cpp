@@ -37,8 +37,7 @@ struct RecentBuffer
 
 RecentBuffer recent_buffers[16384];
 
-/* A pin by way of a recent buffer does not count as a use, so one in this many goes the long way.
- */
+/* Pinning a recent buffer does not count as a use, so one pin in this many goes the long way. */
 constexpr unsigned kPinsPerCountedUse = 8;
 unsigned pins = 0;
 
@@ -148,14 +147,18 @@ lock_page_for_row(Relation relation, BlockNumber block, const PageLayout &layout
                                           lengthof(recent_buffers)];
     const auto row_in = [&](Buffer buffer)
     { return PageBody(body_of(BufferGetPage(buffer)), layout).row_bytes(row); };
+    const auto prefetch_page = [&](Buffer buffer) __attribute__((always_inline))
+    {
+        __builtin_prefetch(BufferGetPage(buffer));
+        prefetch_tags(row_in(buffer), layout.row);
+    };
     const bool is_recent = recent.block == block && recent.buffer > 0;
     Buffer buffer = recent.buffer;
 
     if (is_recent)
     {
         __builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
-        __builtin_prefetch(BufferGetPage(buffer));
-        prefetch_tags(row_in(buffer), layout.row);
+        prefetch_page(buffer);
     }
     if (is_recent && ++pins % kPinsPerCountedUse != 0 && !RelationUsesLocalBuffers(relation) &&
         pin_recent_buffer(relation, block, buffer))
@@ -163,9 +166,9 @@ lock_page_for_row(Relation relation, BlockNumber block, const PageLayout &layout
     else
     {
         buffer = lock_block(relation, block, true);
+        if (!is_recent || buffer != recent.buffer)
+            prefetch_page(buffer);
         recent = {block, buffer};
-        __builtin_prefetch(BufferGetPage(buffer));
-        prefetch_tags(row_in(buffer), layout.row);
     }
     prefetch_oldest_record(row_in(buffer), layout.row);
     check_page(relation, buffer);

@@ -23,6 +23,13 @@ namespace qht
 
 constexpr BlockNumber kMetaBlock = 0;
 
+/* The metapage and the pages of rows. */
+inline BlockNumber
+block_count(const Shape &shape)
+{
+    return qht_page_layout(&shape).pages + 1;
+}
+
 inline uint8_t *
 body_of(Page page)
 {
@@ -46,9 +53,7 @@ Buffer lock_page(Relation relation, BlockNumber block, bool exclusive,
 Buffer lock_page_for_row(Relation relation, BlockNumber block, const PageLayout &layout,
                          uint32_t row);
 
-/*
- * Sees to it that blocks [0, count) exist and are formatted.  It can be interrupted, and run again.
- */
+/* Makes and formats whichever of blocks [0, count) are missing, as after an interrupted call. */
 void allocate_blocks(Relation relation, BlockNumber count);
 
 /*

@@ -10,19 +10,10 @@ namespace qht
 {
 
 /* In CurrentMemoryContext.  Refuses columns whose type is unfit for a key. */
-inline KeyEncoder *
-create_row_encoder(TupleDesc columns, const Binding &binding)
-{
-    Oid types[kMaxKeyColumns];
-    Oid collations[kMaxKeyColumns];
+KeyEncoder *create_row_encoder(TupleDesc columns, const Binding &binding);
 
-    for (int i = 0; i < binding.key_count; i++)
-    {
-        types[i] = TupleDescAttr(columns, binding.key[i] - 1)->atttypid;
-        collations[i] = TupleDescAttr(columns, binding.key[i] - 1)->attcollation;
-    }
-    return key_encoder_create(binding.key_count, types, collations);
-}
+/* "Key (a, b)=(1, 2)", or no values for a user who may not read them. */
+const char *describe_row_key(const Binding &binding, HeapTuple row, TupleDesc columns);
 
 /* Returns false if the key is NULL. */
 inline bool

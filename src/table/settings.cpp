@@ -3,7 +3,6 @@
  */
 #include "table/settings.h"
 
-#include "core/page.h"
 #include "pg/datum.h"
 #include "pg/errors.h"
 #include "table/pages.h"
@@ -32,8 +31,6 @@ qht_type_in(Oid extension_schema)
                            ObjectIdGetDatum(extension_schema));
 }
 
-} // namespace
-
 void
 check_filter_columns(Relation relation)
 {
@@ -49,6 +46,8 @@ check_filter_columns(Relation relation)
                         errhint("Make filter tables with qht_create_filter() or qht_attach(), and "
                                 "leave their columns as they are.")));
 }
+
+} // namespace
 
 bool
 read_settings(Relation relation, Shape *settings)
@@ -85,10 +84,9 @@ matches_settings(const Shape &shape, const Shape &settings)
 }
 
 Shape
-settings_for(int64 capacity, const Interval *within, double fpr, bool refresh, bool keyed)
+settings_for(int64 capacity, int64 within, double fpr, bool refresh, bool keyed)
 {
-    const Promise promise = {capacity, kMissRate, fpr,
-                             within != nullptr ? interval_to_within(within) : 0, refresh};
+    const Promise promise = {capacity, kMissRate, fpr, within, refresh};
     Shape settings;
 
     if (const Status status = qht_shape_paged(&settings, &promise); status != Status::Ok)
@@ -100,7 +98,7 @@ settings_for(int64 capacity, const Interval *within, double fpr, bool refresh, b
 int64
 filter_table_bytes(const Shape &settings)
 {
-    return (int64{qht_page_layout(&settings).pages} + 1) * BLCKSZ;
+    return int64{block_count(settings)} * BLCKSZ;
 }
 
 Oid
@@ -122,7 +120,7 @@ create_filter_table(Oid extension_schema, Oid schema, const char *name, char per
     const Oid filter = get_relname_relid(name, schema);
     Relation relation = table_open(filter, AccessExclusiveLock);
 
-    allocate_blocks(relation, qht_page_layout(&settings).pages + 1);
+    allocate_blocks(relation, block_count(settings));
     table_close(relation, NoLock);
     return filter;
 }

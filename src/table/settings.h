@@ -22,17 +22,14 @@ namespace qht
 constexpr AttrNumber kShardColumn = 1;
 constexpr AttrNumber kFilterColumn = 2;
 
-/* Raises an error unless the table has just those two columns. */
-void check_filter_columns(Relation relation);
-
 /* Reads the settings.  Returns false for the new copy of a table being rewritten: it has none. */
 bool read_settings(Relation relation, Shape *settings);
 
 /* Is the shape one that these settings give? */
 bool matches_settings(const Shape &shape, const Shape &settings);
 
-/* The settings for a user's arguments; within may be NULL. */
-Shape settings_for(int64 capacity, const Interval *within, double fpr, bool refresh, bool keyed);
+/* The settings for a user's arguments; within is zero if keys never expire. */
+Shape settings_for(int64 capacity, int64 within, double fpr, bool refresh, bool keyed);
 
 /* The bytes of a filter table with these settings. */
 int64 filter_table_bytes(const Shape &settings);

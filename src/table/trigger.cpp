@@ -18,9 +18,7 @@ extern "C"
 #include "commands/trigger.h"
 #include "storage/bufmgr.h"
 #include "tcop/utility.h"
-#include "utils/acl.h"
 #include "utils/rel.h"
-#include "utils/rls.h"
 }
 
 namespace qht
@@ -152,43 +150,11 @@ forget(TriggerState *state, const Key &key)
         with_filter(state, ACL_DELETE, [&key](FilterTable *table) { forget_key(table, key); });
 }
 
-/* "Key (a, b)=(1, 2)", or no values for a user who may not read them. */
-const char *
-describe_key(const TriggerState *state, HeapTuple row)
-{
-    const Binding &binding = state->binding;
-    TupleDesc columns = RelationGetDescr(state->table);
-    StringInfoData names;
-    StringInfoData values;
-
-    if (pg_class_aclcheck(binding.root, GetUserId(), ACL_SELECT) != ACLCHECK_OK ||
-        check_enable_rls(binding.root, InvalidOid, true) == RLS_ENABLED)
-        return "The key";
-
-    initStringInfo(&names);
-    initStringInfo(&values);
-    for (int i = 0; i < binding.key_count; i++)
-    {
-        const FormData_pg_attribute *column = TupleDescAttr(columns, binding.key[i] - 1);
-        const char *separator = i > 0 ? ", " : "";
-        Oid output;
-        bool is_varlena;
-        bool is_null;
-
-        getTypeOutputInfo(column->atttypid, &output, &is_varlena);
-        appendStringInfo(&names, "%s%s", separator, quote_identifier(NameStr(column->attname)));
-        appendStringInfo(
-            &values, "%s%s", separator,
-            OidOutputFunctionCall(output, heap_getattr(row, binding.key[i], columns, &is_null)));
-    }
-    return psprintf("Key (%s)=(%s)", names.data, values.data);
-}
-
 [[noreturn]] void
 report_duplicate(const TriggerState *state, HeapTuple row)
 {
     const char *filter = get_rel_name(state->binding.filter);
-    const char *key = describe_key(state, row);
+    const char *key = describe_row_key(state->binding, row, RelationGetDescr(state->table));
 
     ereport(ERROR,
             (errcode(ERRCODE_UNIQUE_VIOLATION),

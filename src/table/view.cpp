@@ -3,6 +3,7 @@
  */
 #include "pg/pg.h"
 
+#include "pg/arguments.h"
 #include "table/binding.h"
 #include "table/privileges.h"
 #include "table/scan.h"
@@ -102,12 +103,7 @@ describe_settings(Row *row, Relation filter)
     row->set(kUnlogged, BoolGetDatum(filter->rd_rel->relpersistence == RELPERSISTENCE_UNLOGGED));
     row->set(kBytes, Int64GetDatum(filter_table_bytes(settings)));
     if (settings.promise.within != 0)
-    {
-        auto *within = allocate<Interval>(CurrentMemoryContext);
-
-        within->time = settings.promise.within;
-        row->set(kWithin, IntervalPGetDatum(within));
-    }
+        row->set(kWithin, within_to_datum(settings.promise.within));
 }
 
 void

@@ -48,17 +48,10 @@ is_partial(FunctionCallInfo fcinfo)
 }
 
 void
-copy_filter(OwnedFilter *copy, const Filter *source, MemoryContext context)
-{
-    owned_borrow(copy, source, context);
-    owned_keep(copy);
-}
-
-void
 keep_base(State *state, const Filter *base)
 {
     state->base = allocate<OwnedFilter>(state->keys.context);
-    copy_filter(state->base, base, state->keys.context);
+    owned_copy(state->base, base, state->keys.context);
 }
 
 State *
@@ -71,7 +64,7 @@ start_state(FunctionCallInfo fcinfo, bool timed)
     state->has_template = starting_filter(fcinfo, timed, &start);
     if (!is_partial(fcinfo))
     {
-        copy_filter(&state->keys, &start, context);
+        owned_copy(&state->keys, &start, context);
         return state;
     }
 
@@ -161,7 +154,7 @@ merge_into(FunctionCallInfo fcinfo, State *state, const Filter *filter)
     MemoryContext context = aggregate_context(fcinfo);
 
     state = allocate<State>(context);
-    copy_filter(&state->keys, filter, context);
+    owned_copy(&state->keys, filter, context);
     return state;
 }
 

@@ -27,12 +27,7 @@ state_argument(FunctionCallInfo fcinfo, int argument = kStateArgument)
 inline bool
 transition_key(FunctionCallInfo fcinfo, Key *key)
 {
-    struct CallCache
-    {
-        KeyEncoder *encoder;
-    };
-
-    return encode_key(fcinfo, kKeyArgument, &call_cache<CallCache>(fcinfo)->encoder, key);
+    return key_encode_argument(fcinfo, kKeyArgument, call_cache<KeyEncoder *>(fcinfo), key);
 }
 
 /*

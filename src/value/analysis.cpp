@@ -1,6 +1,7 @@
 /*
  * What to expect of a filter before using it: its errors, its best setup and its size.
  */
+#include "pg/arguments.h"
 #include "pg/datum.h"
 #include "pg/errors.h"
 #include "value/call.h"
@@ -10,15 +11,6 @@
 
 namespace qht
 {
-namespace
-{
-
-struct CallCache
-{
-    TupleDesc result;
-};
-
-} // namespace
 
 QHT_FUNCTION(qht_expected_errors)
 {
@@ -42,7 +34,7 @@ QHT_FUNCTION(qht_expected_errors)
     Datum values[] = {Float8GetDatum(rates.fpr), Float8GetDatum(rates.fnr)};
     bool nulls[lengthof(values)] = {};
 
-    return result_row(fcinfo, &call_cache<CallCache>(fcinfo)->result, values, nulls);
+    return result_row(fcinfo, call_cache<TupleDesc>(fcinfo), values, nulls);
 }
 
 QHT_FUNCTION(qht_best_setup)
@@ -60,7 +52,7 @@ QHT_FUNCTION(qht_best_setup)
                       Float8GetDatum(qht_saturated_fpr(&shape))};
     bool nulls[lengthof(values)] = {};
 
-    return result_row(fcinfo, &call_cache<CallCache>(fcinfo)->result, values, nulls);
+    return result_row(fcinfo, call_cache<TupleDesc>(fcinfo), values, nulls);
 }
 
 /* Answers for a filter too large for qht_new() as well, since that is worth knowing. */
@@ -70,7 +62,7 @@ QHT_FUNCTION(qht_new_bytes)
 
     promise.capacity = DatumGetInt64(required_argument(fcinfo, 0, "capacity"));
     promise.fpr = DatumGetFloat8(required_argument(fcinfo, 1, "fpr"));
-    promise.within = PG_ARGISNULL(2) ? 0 : interval_to_within(PG_GETARG_INTERVAL_P(2));
+    promise.within = within_argument(fcinfo, 2);
     promise.miss_rate = DatumGetFloat8(required_argument(fcinfo, 3, "miss_rate"));
 
     const Shape shape = shape_for_promise(&promise);

@@ -3,7 +3,7 @@
  */
 #include "value/call.h"
 
-#include "pg/errors.h"
+#include "pg/arguments.h"
 
 namespace qht
 {

@@ -9,18 +9,11 @@
 namespace qht
 {
 
-inline void
-check_key(const Filter *filter, const Key *key)
-{
-    if (filter->key_kind != key->kind)
-        key_check_kind(filter->key_kind, key->kind);
-}
-
 /* Hashes a key as the filter wants it, and raises an error if it is of another kind. */
 inline Hash
 hash_key(const Filter *filter, const Key *key)
 {
-    check_key(filter, key);
+    key_check_kind(filter->key_kind, key->kind);
     return qht_hash(&filter->shape.hasher, key->bytes, key->length);
 }
 
@@ -28,7 +21,7 @@ hash_key(const Filter *filter, const Key *key)
 inline Outcome
 stream_key(OwnedFilter *owned, const Key *key, int64 at)
 {
-    check_key(&owned->filter, key);
+    key_check_kind(owned->filter.key_kind, key->kind);
 
     const Outcome outcome =
         owned_change(owned, [=](Filter *filter)
@@ -43,25 +36,6 @@ inline bool
 outgrows_cache(const Filter *filter)
 {
     return !filter->small && qht_filter_stored_bytes(filter) >= 256 << 10;
-}
-
-/* Encodes an argument with the encoder in *encoder, made at first need.  False for a NULL key. */
-inline bool
-encode_key(FunctionCallInfo fcinfo, int argument, KeyEncoder **encoder, Key *key)
-{
-    if (*encoder == nullptr)
-        *encoder = key_encoder_for_argument(fcinfo, argument);
-    return key_encode(*encoder, &fcinfo->args[argument].value, &fcinfo->args[argument].isnull, key);
-}
-
-/* What a function keeps for one place in a query.  It starts as zeros. */
-template <typename Cache>
-Cache *
-call_cache(FunctionCallInfo fcinfo)
-{
-    if (fcinfo->flinfo->fn_extra == nullptr)
-        fcinfo->flinfo->fn_extra = allocate<Cache>(fcinfo->flinfo->fn_mcxt);
-    return static_cast<Cache *>(fcinfo->flinfo->fn_extra);
 }
 
 int64 finite_time(Datum at);

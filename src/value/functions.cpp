@@ -31,7 +31,7 @@ struct CallCache
 bool
 key_argument(FunctionCallInfo fcinfo, Key *key)
 {
-    return encode_key(fcinfo, kKey, &call_cache<CallCache>(fcinfo)->encoder, key);
+    return key_encode_argument(fcinfo, kKey, &call_cache<CallCache>(fcinfo)->encoder, key);
 }
 
 /* A query that looks up many keys in one stored filter must not fetch it for each of them. */

@@ -1,6 +1,7 @@
 /*
  * qht_info(): a filter's settings, and how full it is.
  */
+#include "pg/arguments.h"
 #include "pg/datum.h"
 #include "value/call.h"
 #include "value/shape.h"
@@ -31,11 +32,6 @@ enum Column
     kSeed,
     kKeyKind,
     kColumns,
-};
-
-struct CallCache
-{
-    TupleDesc result;
 };
 
 struct Census
@@ -87,15 +83,6 @@ take_census(const Filter *filter)
     return census;
 }
 
-Datum
-interval_of(int64 microseconds)
-{
-    auto *interval = allocate<Interval>(CurrentMemoryContext);
-
-    interval->time = microseconds;
-    return IntervalPGetDatum(interval);
-}
-
 } // namespace
 
 QHT_FUNCTION(qht_info)
@@ -113,7 +100,7 @@ QHT_FUNCTION(qht_info)
     values[kVariant] = CStringGetTextDatum(variant_name(shape.variant));
     values[kCapacity] = Int64GetDatum(shape.promise.capacity);
     values[kFpr] = Float8GetDatum(shape.promise.fpr);
-    values[kWithin] = interval_of(shape.promise.within);
+    values[kWithin] = within_to_datum(shape.promise.within);
     values[kRows] = Int64GetDatum(shape.rows);
     values[kBuckets] = Int32GetDatum(shape.buckets);
     values[kFingerprintBits] = Int32GetDatum(shape.fingerprint_bits);
@@ -134,7 +121,7 @@ QHT_FUNCTION(qht_info)
     nulls[kWithin] = shape.promise.within == 0;
     nulls[kSeed] = shape.hasher.keyed;
     nulls[kKeyKind] = filter.key_kind == 0;
-    return result_row(fcinfo, &call_cache<CallCache>(fcinfo)->result, values, nulls);
+    return result_row(fcinfo, call_cache<TupleDesc>(fcinfo), values, nulls);
 }
 
 } // namespace qht

@@ -118,8 +118,7 @@ start_state(FunctionCallInfo fcinfo)
     HASHCTL table = {};
 
     starting_filter(fcinfo, false, &start);
-    owned_borrow(&state->start, &start, context);
-    owned_keep(&state->start);
+    owned_copy(&state->start, &start, context);
     state->start_is_empty = filter_is_empty(&start);
     state->evicts_by_recency =
         state->start_is_empty && (start.shape.promise.refresh || start.shape.buckets == 1 ||

@@ -3,6 +3,7 @@
  */
 #include "value/shape.h"
 
+#include "pg/arguments.h"
 #include "pg/datum.h"
 #include "pg/errors.h"
 
@@ -71,16 +72,10 @@ shape_for_promise(const Promise *promise)
     return last;
 }
 
-bool
-fits_in_value(const Shape *shape)
-{
-    return qht_shape_row_bytes(shape) <= kMaxCellBytes;
-}
-
 void
 check_fits_in_value(const Shape *shape)
 {
-    if (!fits_in_value(shape))
+    if (qht_shape_row_bytes(shape) > kMaxCellBytes)
         report_status(Status::TooLarge,
                       psprintf("It would take %llu bytes, and a qht value is limited to 256 MB.",
                                static_cast<unsigned long long>(qht_filter_full_bytes(shape))));
@@ -109,7 +104,7 @@ QHT_FUNCTION(qht_new)
 
     promise.capacity = DatumGetInt64(required_argument(fcinfo, 0, "capacity"));
     promise.fpr = DatumGetFloat8(required_argument(fcinfo, 1, "fpr"));
-    promise.within = PG_ARGISNULL(2) ? 0 : interval_to_within(PG_GETARG_INTERVAL_P(2));
+    promise.within = within_argument(fcinfo, 2);
     promise.refresh = DatumGetBool(required_argument(fcinfo, 3, "refresh"));
     promise.miss_rate = DatumGetFloat8(required_argument(fcinfo, 4, "miss_rate"));
 

@@ -16,7 +16,6 @@ constexpr Promise kDefaultPromise = {1000000, 1e-6, 1e-12, 0, true};
 /* The shape that keeps a promise, however large, or an error that names the bad parameter. */
 Shape shape_for_promise(const Promise *promise);
 
-bool fits_in_value(const Shape *shape);
 void check_fits_in_value(const Shape *shape);
 
 const char *variant_name(Variant variant);

@@ -4,9 +4,9 @@
  * Each partition has a filter.  A limit in rows is a limit in time with the row number for a clock,
  * so both are exact.
  */
+#include "pg/arguments.h"
 #include "pg/compat.h"
 #include "pg/datum.h"
-#include "pg/errors.h"
 #include "value/call.h"
 #include "value/shape.h"
 
@@ -68,8 +68,7 @@ start_empty(Partition *partition, const Promise *promise, const char *sizing_hin
 void
 start_from(Partition *partition, const Filter *filter)
 {
-    owned_borrow(&partition->keys, filter, GetMemoryChunkContext(partition));
-    owned_keep(&partition->keys);
+    owned_copy(&partition->keys, filter, GetMemoryChunkContext(partition));
     partition->started = true;
 }
 
@@ -138,7 +137,7 @@ row_limit(FunctionCallInfo fcinfo)
 int64
 time_limit(FunctionCallInfo fcinfo)
 {
-    return interval_to_within(DatumGetIntervalP(limit_argument(fcinfo, 2, "within")));
+    return within_from_datum(limit_argument(fcinfo, 2, "within"));
 }
 
 void
