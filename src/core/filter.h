@@ -89,7 +89,7 @@ extern "C"
      */
     void qht_filter_move(Filter *filter, uint8_t *memory);
 
-    /* For tests and benchmarks: the results are the same either way. */
+    /* For tests: the results are the same either way. */
     void qht_filter_use_portable_code(Filter *filter);
 
     uint64_t qht_filter_stored_bytes(const Filter *filter);

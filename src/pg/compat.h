@@ -21,6 +21,11 @@ extern "C"
 #endif
 }
 
+/* Before 16, an input function can only raise its errors. */
+#if PG_VERSION_NUM < 160000
+#define errsave(context, ...) ereport(ERROR, __VA_ARGS__)
+#endif
+
 namespace qht
 {
 

@@ -3,6 +3,8 @@
  */
 #include "pg/errors.h"
 
+#include "pg/compat.h"
+
 namespace qht
 {
 namespace
@@ -105,13 +107,20 @@ size_in_words(const Shape *shape)
 } // namespace
 
 void
-report_status(Status status, const char *detail)
+save_status(Node *escontext, Status status, const char *detail)
 {
     const Complaint complaint = complaint_for(status);
 
-    ereport(ERROR,
+    errsave(escontext,
             (errcode(complaint.sqlstate), errmsg("%s", complaint.message),
              detail != nullptr ? errdetail("%s", detail) : 0, errhint("%s", complaint.hint)));
+}
+
+void
+report_status(Status status, const char *detail)
+{
+    save_status(nullptr, status, detail);
+    pg_unreachable();
 }
 
 void

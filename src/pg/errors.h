@@ -16,7 +16,10 @@ namespace qht
  */
 [[noreturn]] void report_status(Status status, const char *detail = nullptr);
 
-/* The same for a status that sizing returned: the detail is taken from the promise. */
+/* The same as a soft error, for an input function whose caller asks for those. */
+void save_status(Node *escontext, Status status, const char *detail = nullptr);
+
+/* Raises the error for a status that sizing returned, with the promise for a detail. */
 [[noreturn]] void report_promise(Status status, const Promise *promise);
 
 inline void

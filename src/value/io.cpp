@@ -4,6 +4,7 @@
  * The binary form is the stored bytes and a checksum; the text form is the same in hex.  Every way
  * in ends in import_value().  No message quotes a value, since it may hold a secret.
  */
+#include "pg/compat.h"
 #include "pg/datum.h"
 #include "pg/errors.h"
 
@@ -25,13 +26,14 @@ bytes_of(bytea *binary)
     return reinterpret_cast<uint8_t *>(VARDATA(binary));
 }
 
-[[noreturn]] void
-report_bad_text(const char *detail)
+Datum
+refuse_text(Node *escontext, const char *detail)
 {
-    ereport(ERROR,
+    errsave(escontext,
             (errcode(ERRCODE_INVALID_TEXT_REPRESENTATION),
              errmsg("invalid input syntax for type qht"), errdetail("%s", detail),
              errhint("Make a filter with qht_new(), or give the text that one was shown as.")));
+    return PointerGetDatum(nullptr);
 }
 
 bytea *
@@ -48,15 +50,20 @@ allocate_binary(size_t length)
 
 /* Checks the binary form throughout, and cuts off its checksum to leave the value. */
 Datum
-import_value(bytea *binary)
+import_value(bytea *binary, Node *escontext = nullptr)
 {
     Filter filter;
+    Status status = qht_filter_open_sealed(&filter, bytes_of(binary), VARSIZE(binary) - VARHDRSZ);
 
-    check_status(qht_filter_open_sealed(&filter, bytes_of(binary), VARSIZE(binary) - VARHDRSZ));
-    for (Cursor cursor = {}; !cursor.done;)
+    for (Cursor cursor = {}; status == Status::Ok && !cursor.done;)
     {
-        check_status(qht_filter_verify(&filter, &cursor));
+        status = qht_filter_verify(&filter, &cursor);
         CHECK_FOR_INTERRUPTS();
+    }
+    if (status != Status::Ok)
+    {
+        save_status(escontext, status);
+        return PointerGetDatum(nullptr);
     }
     SET_VARSIZE(binary, VARSIZE(binary) - kChecksumBytes);
     return PointerGetDatum(binary);
@@ -100,12 +107,14 @@ QHT_FUNCTION(qht_in)
         const size_t read = qht_text_decode(hex + done, wanted, bytes_of(binary) + done / 2);
 
         if (read < wanted)
-            report_bad_text(psprintf("Character %zu is not a hexadecimal digit.", done + read + 1));
+            return refuse_text(
+                fcinfo->context,
+                psprintf("Character %zu is not a hexadecimal digit.", done + read + 1));
         CHECK_FOR_INTERRUPTS();
     }
     if (digits == 0 || digits % 2 != 0)
-        report_bad_text(psprintf("The number of digits is %zu.", digits));
-    return import_value(binary);
+        return refuse_text(fcinfo->context, psprintf("The number of digits is %zu.", digits));
+    return import_value(binary, fcinfo->context);
 }
 
 QHT_FUNCTION(qht_out)

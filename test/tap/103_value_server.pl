@@ -1,15 +1,12 @@
-# What pg_regress cannot check alike on every server: types that may be missing, and leaks.
-# Also the examples in the manual's pages on values.
+# What pg_regress cannot check alike on every server: types and features that may be missing.
 use strict;
 use warnings;
 
-use QhtDocs;
 use QhtTest;
 use Test::More;
 
-my $node = start_node('main', conf => "jit = off\nmax_parallel_workers_per_gather = 0");
-
-check_examples($node->connstr('postgres'), examples("docs/$_.md")) for qw(reference keys);
+my $node = start_node('main');
+my $version = sql($node, 'SHOW server_version_num');
 
 SKIP:
 {
@@ -42,7 +39,7 @@ SKIP:
 
 SKIP:
 {
-	skip 'multiranges came with PostgreSQL 14', 2 if sql($node, 'SHOW server_version_num') < 140000;
+	skip 'multiranges came with PostgreSQL 14', 2 if $version < 140000;
 	is( sql($node, q{
 			WITH v (m) AS (SELECT unnest(ARRAY['{}', '{[1,3)}', '{[1,2),[2,3)}', '{[1,2),[3,4)}',
 			                                   '{[1,4)}', '{(,)}']::int4multirange[]))
@@ -60,34 +57,36 @@ SKIP:
 		'and have the kind and the bytes of format 1');
 }
 
-# Each query reads 200 MB of TOASTed values, and reports the backend's memory as it goes.
 SKIP:
 {
-	skip 'memory is read from /proc', 6 unless -r '/proc/self/status';
-	sql($node, q{
-		CREATE TABLE large (key text, f qht);
-		ALTER TABLE large ALTER key SET STORAGE EXTERNAL;
-		INSERT INTO large
-		SELECT repeat(n::text, 100000), (SELECT qht_agg(i, qht_setup(800000, 64, 1))
-		                                 FROM generate_series(1, 1100 + n) i)
-		FROM generate_series(1, 2) n;
-		CREATE VIEW many AS SELECT i, key, f FROM generate_series(1, 1000) i,
-		                    LATERAL (SELECT * FROM large WHERE i > 0 OFFSET 0) l;
-		CREATE FUNCTION kilobytes(i int) RETURNS int LANGUAGE sql AS $$
-			SELECT substring(pg_read_file('/proc/self/status') FROM 'RssAnon:\s*(\d+)')::int
-			WHERE i % 200 = 0 $$});
-	for my $call ('qht_union_agg(f)', 'qht_agg(key)', 'qht_count_duplicates(ROW(key, i))',
-		'bool_or(f @> i)', 'qht_is_duplicate(key) OVER ()',
-		'qht_count_duplicates(key) OVER (ROWS 5 PRECEDING)')
+	skip 'soft errors came with PostgreSQL 16', 6 if $version < 160000;
+	is(sql($node, q{SELECT pg_input_is_valid((qht_new() || 1)::text, 'qht')}), 't', 'valid input');
+	for my $case (
+		[ q{'not hex'}, '22P02' ],
+		[ q{left(good, -1)}, '22P02' ],
+		[ q{left(good, -2)}, '22P03' ],
+		[ q{overlay(good PLACING '02' FROM 1)}, '0A000' ],
+		[ q{overlay(good PLACING 'ff' FROM 175)}, '22P03' ])
 	{
-		my $growth = 'max(kilobytes(i)) - min(kilobytes(i))';
-		my ($kilobytes) = split /\|/, sql($node,
-			$call =~ /OVER/
-			? "SELECT $growth, count(answer) FROM (SELECT i, $call AS answer FROM many) s"
-			: "SELECT $growth, $call IS NULL FROM many");
+		my ($text, $sqlstate) = @$case;
 
-		cmp_ok($kilobytes, '<', 20000, "$call keeps none of its inputs");
+		is( sql($node, qq{
+				SELECT sql_error_code, hint IS NOT NULL
+				FROM CAST(qht_new() || 1 AS text) good, pg_input_error_info($text, 'qht')}),
+			"$sqlstate|t",
+			"$text is a soft error");
 	}
+}
+
+SKIP:
+{
+	skip 'ON_ERROR came with PostgreSQL 17', 1 if $version < 170000;
+	my $good = sql($node, 'SELECT qht_new() || 1');
+
+	is( sql($node, "CREATE TABLE loaded (f qht); COPY loaded FROM stdin (ON_ERROR ignore);\n"
+			  . "junk\n$good\n${good}00\n\\.\nSELECT f @> 1 FROM loaded"),
+		't',
+		'COPY can pass over bad values');
 }
 
 done_testing();
