@@ -1,5 +1,5 @@
-# The recipe for several servers: three shards behind postgres_fdw end up with the
-# rows that one server would, and their values merge.
+# The recipe for several servers: three shards on loopback, behind postgres_fdw,
+# end up with the rows that one server would, and their values merge.
 use strict;
 use warnings;
 
@@ -8,10 +8,20 @@ use PostgreSQL::Test::Utils;
 use QhtDocs;
 use Test::More;
 
+# Any user of this machine can reach a port on loopback, so the shards ask for a password.  The
+# coordinator finds it in its environment.
+local $ENV{PGPASSWORD} = do {
+	open my $random, '<:raw', '/dev/urandom' or die "/dev/urandom: $!";
+	read $random, my $bytes, 16;
+	unpack 'H*', $bytes;
+};
+
 my ($coordinator, @shards) = map {
 	my $node = PostgreSQL::Test::Cluster->new($_);
-	$node->init;
+	$node->init(extra => ['--auth-host=scram-sha-256']);
+	$node->append_conf('postgresql.conf', "listen_addresses = '127.0.0.1'") if /shard/;
 	$node->start;
+	$node->safe_psql('postgres', "ALTER ROLE CURRENT_USER PASSWORD '$ENV{PGPASSWORD}'");
 	$node
 } qw(coordinator shard0 shard1 shard2);
 
@@ -20,7 +30,7 @@ sub sql { return $coordinator->safe_psql('postgres', shift) }
 my @steps = examples('docs/recipes.md', 'on the coordinator');
 for my $shard (@shards)
 {
-	my ($name, $address) = ($shard->name, sprintf("'%s', %d", $shard->host, $shard->port));
+	my ($name, $address) = ($shard->name, "'127.0.0.1', " . $shard->port);
 	$steps[0]{sql} =~ s/'$name', 5432/$address/ or die "the recipe does not name $name";
 	check_examples($shard->connstr('postgres'), examples('docs/recipes.md', 'on each shard'));
 }

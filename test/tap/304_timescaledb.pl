@@ -31,8 +31,10 @@ sub rows
 			FROM generate_series($from, $to) AS n";
 }
 
+my $counts = 'SELECT count(*), count(DISTINCT message_id) FROM metrics';
+
 sub insert { return sql('INSERT INTO metrics ' . rows(@_)) }
-sub counts { return sql('SELECT count(*), count(DISTINCT message_id) FROM metrics') }
+sub counts { return sql($counts) }
 
 sql('CREATE EXTENSION timescaledb; CREATE EXTENSION qht');
 check_examples($node->connstr('postgres'), examples('docs/recipes.md', 'with TimescaleDB'));
@@ -72,6 +74,17 @@ is(counts(), '600|300', 'a detached hypertable takes duplicates');
 sql(q{SELECT qht_attach('metrics', '{message_id}')});
 insert(0, 399, '2026-01-01');
 is(counts(), '700|400', 'attaching to a hypertable with chunks backfills from them');
+
+my $dump = PostgreSQL::Test::Utils::tempdir . '/dump';
+system_or_bail('pg_dump', '--no-sync', '--format=custom', "--file=$dump", $node->connstr('postgres'));
+sql('CREATE DATABASE restored');
+$node->safe_psql('restored', 'CREATE EXTENSION timescaledb; SELECT timescaledb_pre_restore()');
+system_or_bail(qw(pg_restore --exit-on-error -d), $node->connstr('restored'), $dump);
+$node->safe_psql('restored', 'SELECT timescaledb_post_restore()');
+is( $node->safe_psql(
+		'restored', 'INSERT INTO metrics ' . rows(0, 999, '2026-01-01') . "; $counts"),
+	'1300|1000',
+	'a restored hypertable deduplicates in old chunks and new');
 
 sql('DROP TABLE metrics');
 is(sql('SELECT count(*) FROM qht_filters'), 0, 'dropping the hypertable drops its filter');
