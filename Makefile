@@ -11,7 +11,7 @@ OBJDIR = $(BUILD)/extension$(if $(SANITIZE),-sanitized)
 
 MODULE_big = qht
 OBJS = $(patsubst src/%.cpp,$(OBJDIR)/%.o,$(sort $(wildcard src/*/*.cpp)))
-PG_CPPFLAGS = -Isrc -isystem $(includedir_server)
+PG_CPPFLAGS = -Isrc -isystem $(includedir_server) $(if $(GENERIC_XLOG),-DQHT_GENERIC_XLOG)
 PG_CXXFLAGS = $(QHT_CXXFLAGS) -fno-exceptions -fno-rtti -fvisibility-inlines-hidden \
 	-fno-semantic-interposition $(if $(SANITIZE),$(QHT_SANITIZERS))
 # PGXS links with the C driver, which leaves out the C++ library.

@@ -45,8 +45,7 @@ $(OUT)/fuzz/bin/%: $(OUT)/fuzz/fuzz/%.o $(call objects,fuzz,$(CORE))
 	@mkdir -p $(@D)
 	$(fuzz_CXX) -fsanitize=fuzzer -o $@ $^ $(QHT_LIBS)
 
-# Both runs start from the inputs in fuzz/corpus/NAME, where there are any.
-FUZZ_ARGS = -artifact_prefix=$(OUT)/fuzz/$*- $(OUT)/fuzz/$@ $(wildcard fuzz/corpus/$*)
+FUZZ_ARGS = -artifact_prefix=$(OUT)/fuzz/$*- $(OUT)/fuzz/$@
 
 # The short run is the same each time.
 fuzz-short-%: $(OUT)/fuzz/bin/%

@@ -5,7 +5,7 @@
 # The rivals take turns, each after a checkpoint, and the plain table's figures are medians.
 set -euo pipefail
 # shellcheck source=bench/sql/report.bash
-. "$(dirname "$0")/report.bash"
+source "$(dirname "$0")/report.bash"
 
 rows=${QHT_BENCH_ROWS:-2000000}
 rounds=${QHT_BENCH_ROUNDS:-3}
@@ -13,7 +13,8 @@ seconds=${QHT_BENCH_SECONDS:-30}
 
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-export PGOPTIONS='-c client_min_messages=warning'
+# The JIT would start only for the largest load, and add its own memory to the backend's.
+export PGOPTIONS='-c client_min_messages=warning -c jit=off'
 
 sql() {
     psql -XqAt -v ON_ERROR_STOP=1 -F ' ' "$@"
