@@ -3,8 +3,6 @@
 use strict;
 use warnings;
 
-use PostgreSQL::Test::Cluster;
-use PostgreSQL::Test::Utils;
 use QhtTest;
 use Test::More;
 

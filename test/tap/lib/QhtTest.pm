@@ -1,4 +1,4 @@
-# What the TAP tests of filter tables share.
+# What the TAP tests share.
 package QhtTest;
 
 use strict;
