@@ -214,6 +214,14 @@ with_bytes(Bytes stored, size_t place, const Bytes &bytes)
     return import(sealed(stored));
 }
 
+struct Fault
+{
+    const char *name;
+    const Bytes &value;
+    size_t place;
+    Bytes bytes;
+};
+
 Bytes
 holding(TestFilter filter, const std::vector<Address> &addresses)
 {
@@ -234,7 +242,7 @@ TEST(Format, EachBadHeaderIsNamed)
     EXPECT_EQ(with_bytes(sized, 0, {2}), Status::NewerFormat);
     EXPECT_EQ(with_bytes(sized, 12, {1}), Status::BadLength);
 
-    const std::tuple<const char *, const Bytes &, size_t, Bytes> faults[] = {
+    const Fault faults[] = {
         {"version 0", sized, 0, {0}},
         {"unknown variant", paper, 1, {5}},
         {"reserved flag", sized, 2, {0x13}},
@@ -270,7 +278,7 @@ TEST(Format, EachBadCellIsNamed)
     const Bytes sorted_list = holding(TestFilter(semi), {{0, 1}, {0, 2}});
     const Bytes sorted_rows = TestFilter::full_size(semi).stored();
 
-    const std::tuple<const char *, const Bytes &, size_t, Bytes> faults[] = {
+    const Fault faults[] = {
         {"row out of range", list, 14, {200}},
         {"rows out of order", list, 14, {0}},
         {"fingerprint of zero", list, 4, {0}},
