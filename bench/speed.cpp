@@ -118,7 +118,7 @@ private:
     }
 
     std::unique_ptr<bloom, void (*)(bloom *)> bloom_;
-    int held_ = 0;
+    decltype(bloom::entries) held_ = 0; /* unsigned from libbloom 2 on */
 };
 
 template <typename Rival>
