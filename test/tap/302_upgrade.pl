@@ -4,10 +4,13 @@ use strict;
 use warnings;
 
 use Cwd;
+use File::Spec;
 use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
+# Not from pg_config, which on some systems names the installation that this one was copied from.
+my ($new_bindir) = grep { -x "$_/pg_upgrade" } File::Spec->path;
 my $old_install = $ENV{QHT_OLD_INSTALL};
 my $old = PostgreSQL::Test::Cluster->new('old', $old_install ? (install_path => $old_install) : ());
 my $new = PostgreSQL::Test::Cluster->new('new');
@@ -75,7 +78,6 @@ my ($old_values, $old_horizon) = map { old_sql($_) } $values, $horizon;
 
 # Recent minor releases give every column the option pg_attver, and no table at all can
 # be upgraded from them to a major version whose minor release is too old to know it.
-my ($new_bindir) = run_command([ 'pg_config', '--bindir' ]);
 old_sql(q{UPDATE pg_attribute SET attoptions = NULL WHERE attoptions::text LIKE '_pg_attver=%'})
   if slurp_file("$new_bindir/pg_dump") !~ /pg_attver/;
 $old->stop;
