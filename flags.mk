@@ -8,5 +8,7 @@ QHT_SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omi
 QHT_LIBS = -lsodium -lm
 
 # Writes $(2) to the file $(1) unless it is there already, so that whatever
-# depends on the file is rebuilt just when the text changes.
-remember = mkdir -p $(dir $(1)) && { echo '$(2)' | cmp -s - $(1) || echo '$(2)' >$(1); }
+# depends on the file is rebuilt just when the text changes.  The compiler's
+# version goes in too, since the chroots share this tree with the machine.
+remember = mkdir -p $(dir $(1)) && text='$(2)'" $$($(CXX) --version)" && \
+	{ echo "$$text" | cmp -s - $(1) || echo "$$text" >$(1); }
