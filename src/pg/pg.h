@@ -46,6 +46,7 @@ template <typename T>
 T *
 allocate(MemoryContext context, size_t count = 1)
 {
+    /* NOLINTNEXTLINE(bugprone-sizeof-expression): T may well be a pointer */
     return static_cast<T *>(MemoryContextAllocZero(context, sizeof(T) * count));
 }
 
