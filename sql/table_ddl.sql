@@ -85,6 +85,15 @@ CREATE TEMP TABLE staging (id int) ON COMMIT DELETE ROWS;
 SELECT qht_attach('staging', '{id}', 1000);
 INSERT INTO staging VALUES (1) RETURNING id;
 INSERT INTO staging VALUES (1) RETURNING id;
+
+-- Even if the first row after it passes as a restored one.
+BEGIN;
+SET LOCAL check_function_bodies = off;
+SELECT set_config('search_path', '', true);
+INSERT INTO staging VALUES (2);
+SET LOCAL check_function_bodies = on;
+INSERT INTO staging VALUES (1) RETURNING id;
+COMMIT;
 DROP TABLE staging;
 CREATE TEMP TABLE staging (id int) PARTITION BY LIST (id);
 SELECT qht_attach('staging', '{id}', 1000);

@@ -146,6 +146,8 @@ BEGIN;
 SET LOCAL check_function_bodies = off;
 SET LOCAL row_security = off;
 SELECT set_config('search_path', '', true);
+UPDATE table_privileges.t SET day = 2;
+UPDATE table_privileges.t SET day = 1 RETURNING id; -- a move is no new row
 INSERT INTO table_privileges.t VALUES (1, 1);
 ROLLBACK;
 

@@ -12,7 +12,10 @@
 namespace qht
 {
 
-/* Is the row being inserted one of those?  Raises an error if the user may not say so. */
-bool is_restored_row(Relation table, const Trigger *trigger);
+/* Is the table's owner restoring it?  This needs no binding, which may not be whole yet. */
+bool is_restore_by_owner(Relation table);
+
+/* Is it any other restore?  Raises an error unless the user may feed the filter. */
+bool is_other_restore(const Binding &binding);
 
 } // namespace qht

@@ -170,7 +170,7 @@ before_insert(TriggerState *state, HeapTuple row)
     bool duplicate = false;
     Key key;
 
-    if (is_arrival(binding.filter))
+    if (is_arrival(binding.filter) || is_other_restore(binding))
         return row;
     if (key_of(state, row, &key))
         with_filter(state, ACL_INSERT,
@@ -219,8 +219,7 @@ before_row(FunctionCallInfo fcinfo, const TriggerData *data)
 {
     HeapTuple row = data->tg_trigtuple;
 
-    if (TRIGGER_FIRED_BY_INSERT(data->tg_event) &&
-        is_restored_row(data->tg_relation, data->tg_trigger))
+    if (TRIGGER_FIRED_BY_INSERT(data->tg_event) && is_restore_by_owner(data->tg_relation))
         return row;
 
     TriggerState *state = state_of(fcinfo, data);
