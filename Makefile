@@ -10,7 +10,7 @@ BUILD = build/pg$(MAJORVERSION)
 OBJDIR = $(BUILD)/extension$(if $(SANITIZE),-sanitized)
 
 MODULE_big = qht
-OBJS = $(patsubst src/%.cpp,$(OBJDIR)/%.o,$(sort $(wildcard src/*/*.cpp)))
+OBJS = $(patsubst src/%.cpp,$(OBJDIR)/%.o,$(sort $(wildcard src/*/*.cpp src/*/*/*.cpp)))
 PG_CPPFLAGS = -Isrc -isystem $(includedir_server) $(if $(GENERIC_XLOG),-DQHT_GENERIC_XLOG)
 PG_CXXFLAGS = $(QHT_CXXFLAGS) -fno-exceptions -fno-rtti -fvisibility-inlines-hidden \
 	-fno-semantic-interposition $(if $(SANITIZE),$(QHT_SANITIZERS))
@@ -21,9 +21,9 @@ SHLIB_LINK = $(QHT_LIBS) -lstdc++ $(if $(SANITIZE),$(QHT_SANITIZERS))
 # and PGXS would compile it with other flags and require clang.
 override with_llvm = no
 
-SQL_PARTS = $(sort $(wildcard sql/extension/1.0/*.sql))
-DATA_built = qht--1.0.sql
-DATA = $(wildcard sql/extension/qht--*--*.sql)
+# Each script is made of the files in one folder of sql/extension.
+sql_parts = $(sort $(wildcard sql/extension/$(1)/*.sql))
+DATA_built = qht--1.0.sql qht--1.0--1.1.sql
 
 names = $(sort $(basename $(notdir $(wildcard $(1)))))
 ENCODING = UTF8
@@ -65,14 +65,16 @@ $(OBJDIR)/%.o: src/%.cpp $(OBJDIR)/flags
 $(OBJDIR)/flags: FORCE
 	@$(call remember,$@,$(CXX) $(CXXFLAGS) $(CPPFLAGS))
 
-# The library and the script are made again when their list of parts changes.
+# The library and the scripts are made again when their list of parts changes.
 build/parts: FORCE
-	@$(call remember,$@,$(OBJS) $(SQL_PARTS))
+	@$(call remember,$@,$(OBJS) $(call sql_parts,*))
 
 $(shlib): build/parts
 
-qht--1.0.sql: $(SQL_PARTS) build/parts
-	cat $(SQL_PARTS) </dev/null >$@
+qht--1.0.sql: $(call sql_parts,1.0)
+qht--1.0--1.1.sql: $(call sql_parts,1.1)
+$(DATA_built): build/parts
+	cat $(filter %.sql,$^) </dev/null >$@
 
 # For clang-tidy, which has to see the sources as the compiler does.
 print-flags:

@@ -15,7 +15,7 @@ PROGRAMS = $(addprefix $(OUT)/,check paper speed window)
 COMPILE = $(CXX) $(QHT_CXXFLAGS) $(CPPFLAGS) -I../src -I.
 
 objects = $(patsubst %.cpp,$(OUT)/objects/%.o,$(patsubst ../%,%,$(wildcard $(1))))
-COMMON = $(call objects,../src/core/*.cpp harness/*.cpp)
+COMMON = $(call objects,../src/core/*.cpp ../src/core/*/*.cpp harness/*.cpp)
 
 # Runs a program from the top of the tree, where KEYS is named from, and keeps
 # what it prints for publish.py.  A run that fails replaces nothing.

@@ -7,7 +7,7 @@ FUZZ_CXX ?= clang++
 FUZZ_SECONDS ?= 600
 FUZZ_RUNS ?= 20000
 
-CORE = $(wildcard ../src/core/*.cpp)
+CORE = $(wildcard ../src/core/*.cpp ../src/core/*/*.cpp)
 UNIT ?= $(wildcard unit/*.cpp)
 FUZZERS ?= $(basename $(notdir $(wildcard fuzz/*.cpp)))
 GTEST ?= -lgtest_main -lgtest
@@ -28,7 +28,7 @@ $(OUT)/$(1)/%.o: %.cpp $(OUT)/$(1)/flags
 	$(2) $(CPPFLAGS) -I../src -I. -MMD -MP -c -o $$@ $$<
 $(OUT)/$(1)/tests: $(call objects,$(1),$(CORE) $(UNIT))
 	$(2) $(LDFLAGS) -o $$@ $$^ $(GTEST) $(QHT_LIBS) -pthread
--include $(wildcard $(OUT)/$(1)/*/*.d $(OUT)/$(1)/src/*/*.d)
+-include $(wildcard $(OUT)/$(1)/*/*.d $(OUT)/$(1)/src/*/*.d $(OUT)/$(1)/src/*/*/*.d)
 endef
 
 unit: $(OUT)/plain/tests

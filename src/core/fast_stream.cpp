@@ -6,7 +6,7 @@
  * The handle points at the one that fits, so a key pays for no choice.
  */
 #include "core/rows.h"
-#include "core/rules.h"
+#include "core/algorithm.h"
 #include "core/small_form.h"
 #include "core/xxh3.h"
 

@@ -4,7 +4,7 @@
  */
 #include "core/paper_row.h"
 #include "core/rows.h"
-#include "core/rules.h"
+#include "core/algorithm.h"
 #include "core/small_form.h"
 
 namespace qht

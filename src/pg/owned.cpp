@@ -4,7 +4,7 @@
 #include "pg/owned.h"
 
 #include "pg/errors.h"
-#include "pg/key.h"
+#include "key/key.h"
 
 #include <sys/mman.h>
 

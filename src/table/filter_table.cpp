@@ -5,7 +5,7 @@
 
 #include "core/format.h"
 #include "pg/compat.h"
-#include "pg/key.h"
+#include "key/key.h"
 #include "table/access_method.h"
 #include "table/pages.h"
 #include "table/settings.h"

@@ -10,7 +10,7 @@
 
 #include "pg/pg.h"
 
-#include "core/page.h"
+#include "core/page/page.h"
 
 extern "C"
 {

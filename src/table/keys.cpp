@@ -1,9 +1,9 @@
 /*
- * Keys in a filter table: locking a page, waiting, and logging what core/page_edit.h plans.
+ * Keys in a filter table: locking a page, waiting, and logging what core/page/edit.h plans.
  */
 #include "table/keys.h"
 
-#include "core/page_edit.h"
+#include "core/page/edit.h"
 #include "pg/owned.h"
 #include "table/pages.h"
 #include "table/transactions.h"

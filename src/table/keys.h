@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "pg/key.h"
+#include "key/key.h"
 #include "table/filter_table.h"
 
 namespace qht

@@ -1,15 +1,15 @@
 /*
  * The pages of a filter table in shared buffers: reading, checking, changing and allocating them.
  *
- * Block 0 is the metapage, and every other block holds rows of the filter as core/page.h lays them
- * out.  All have the server's standard header and no line pointers.  Until a page's rows are first
- * written they count as its hole, so that making a filter writes little WAL.
+ * Block 0 is the metapage, and every other block holds rows of the filter as core/page/page.h lays
+ * them out.  All have the server's standard header and no line pointers.  Until a page's rows are
+ * first written they count as its hole, so that making a filter writes little WAL.
  */
 #pragma once
 
 #include "pg/pg.h"
 
-#include "core/page.h"
+#include "core/page/page.h"
 
 extern "C"
 {

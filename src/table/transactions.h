@@ -1,11 +1,11 @@
 /*
- * What core/page_history.h and core/page_edit.h need to know about transactions.
+ * What core/page/history.h and core/page/edit.h need to know about transactions.
  */
 #pragma once
 
 #include "pg/pg.h"
 
-#include "core/page_history.h"
+#include "core/page/history.h"
 
 extern "C"
 {

@@ -3,7 +3,7 @@
  */
 #pragma once
 
-#include "pg/key.h"
+#include "key/key.h"
 #include "pg/owned.h"
 
 namespace qht

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "core/format.h"
-#include "core/page_edit.h"
+#include "core/page/edit.h"
 #include "unit/support.h"
 
 #include <map>

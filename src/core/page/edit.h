@@ -1,9 +1,9 @@
 /*
- * page_edit.h
+ * edit.h
  *    Writing to a page: first a plan, then an edit that cannot fail.
  *
  * Asking about a transaction can raise an error, and changing a shared page
- * must not, hence the two steps.  Beyond what page_history.h asks for, the
+ * must not, hence the two steps.  Beyond what history.h asks for, the
  * caller's object has
  *
  *    bool is_settled(const Version &)      of a committed version: do all
@@ -12,7 +12,7 @@
  */
 #pragma once
 
-#include "core/page_history.h"
+#include "core/page/history.h"
 
 namespace qht
 {

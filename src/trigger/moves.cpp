@@ -1,7 +1,7 @@
 /*
  * Telling a row that an UPDATE moves between partitions from a new one.
  */
-#include "table/moves.h"
+#include "trigger/moves.h"
 
 namespace qht
 {

@@ -1,7 +1,7 @@
 /*
  * The key of a row.
  */
-#include "table/row_key.h"
+#include "trigger/row_key.h"
 
 extern "C"
 {

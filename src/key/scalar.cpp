@@ -2,7 +2,7 @@
  * The bytes of keys that have no members.  Each function here follows the type's own equality
  * operator: it drops what that ignores, and keeps the rest.
  */
-#include "pg/key_scalar.h"
+#include "key/scalar.h"
 
 #include "core/bits.h"
 

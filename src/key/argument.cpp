@@ -1,7 +1,7 @@
 /*
  * The encoder for a key that is an argument of a SQL function.
  */
-#include "pg/key.h"
+#include "key/key.h"
 
 extern "C"
 {

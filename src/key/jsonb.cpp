@@ -2,7 +2,7 @@
  * The bytes of a jsonb key.  The stored form will not do: it tells 1.0 from 1.00, and depends on
  * the byte order and the server encoding.
  */
-#include "pg/key_scalar.h"
+#include "key/scalar.h"
 
 extern "C"
 {

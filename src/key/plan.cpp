@@ -1,7 +1,7 @@
 /*
  * Which types make keys, and the plan for encoding one.
  */
-#include "pg/key_plan.h"
+#include "key/plan.h"
 
 #include "pg/compat.h"
 

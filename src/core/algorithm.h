@@ -1,5 +1,5 @@
 /*
- * rules.h
+ * algorithm.h
  *    What each variant does with a key, for any form of row.
  */
 #pragma once

@@ -1,7 +1,7 @@
 /*
  * Letting the rows of a dump past the trigger.
  */
-#include "table/restore.h"
+#include "trigger/restore.h"
 
 extern "C"
 {

@@ -3,7 +3,7 @@
  */
 #pragma once
 
-#include "pg/key_kind.h"
+#include "key/kind.h"
 
 namespace qht
 {

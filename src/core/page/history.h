@@ -1,5 +1,5 @@
 /*
- * page_history.h
+ * history.h
  *    Reading a page: what its cells say about a key, given who has committed.
  *
  * A key nearly always has one cell.  But a subtransaction that changes a key
@@ -16,7 +16,7 @@
  */
 #pragma once
 
-#include "core/page.h"
+#include "core/page/page.h"
 
 #include <algorithm>
 #include <functional>

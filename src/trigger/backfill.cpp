@@ -1,10 +1,10 @@
 /*
  * Feeding a new filter the rows that its target already holds.
  */
-#include "table/backfill.h"
+#include "trigger/backfill.h"
 
 #include "table/keys.h"
-#include "table/row_key.h"
+#include "trigger/row_key.h"
 #include "table/sql.h"
 
 extern "C"

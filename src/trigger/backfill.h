@@ -3,7 +3,7 @@
  */
 #pragma once
 
-#include "table/binding.h"
+#include "trigger/binding.h"
 
 namespace qht
 {

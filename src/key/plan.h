@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "pg/key.h"
-#include "pg/key_scalar.h"
+#include "key/key.h"
+#include "key/scalar.h"
 
 extern "C"
 {

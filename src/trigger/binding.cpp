@@ -1,7 +1,7 @@
 /*
  * Reading a binding from the catalogs.
  */
-#include "table/binding.h"
+#include "trigger/binding.h"
 
 #include "table/filter_table.h"
 

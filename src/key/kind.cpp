@@ -1,9 +1,9 @@
 /*
  * Packing, naming and comparing the kinds of keys.
  */
-#include "pg/key_kind.h"
+#include "key/kind.h"
 
-#include "pg/key.h"
+#include "key/key.h"
 
 namespace qht
 {

@@ -4,7 +4,7 @@
 #include "pg/pg.h"
 
 #include "pg/arguments.h"
-#include "table/binding.h"
+#include "trigger/binding.h"
 #include "table/filter_table.h"
 #include "table/privileges.h"
 #include "table/sql.h"

@@ -2,7 +2,7 @@
  * page.cpp
  *    Fitting rows to pages, and times to stamps.
  */
-#include "core/page.h"
+#include "core/page/page.h"
 
 #include <algorithm>
 

@@ -4,10 +4,10 @@
 #include "pg/pg.h"
 
 #include "pg/arguments.h"
-#include "table/backfill.h"
+#include "trigger/backfill.h"
 #include "table/filter_table.h"
 #include "table/privileges.h"
-#include "table/row_key.h"
+#include "trigger/row_key.h"
 #include "table/settings.h"
 #include "table/sql.h"
 

@@ -2,7 +2,7 @@
  * Encoding a key by its plan.
  */
 #include "pg/compat.h"
-#include "pg/key_plan.h"
+#include "key/plan.h"
 
 #include "core/bits.h"
 

@@ -3,8 +3,8 @@
  */
 #pragma once
 
-#include "pg/key.h"
-#include "table/binding.h"
+#include "key/key.h"
+#include "trigger/binding.h"
 
 namespace qht
 {

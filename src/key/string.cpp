@@ -2,7 +2,7 @@
  * Strings in keys are UTF-8 whatever the server encoding, since a dump may be restored into a
  * database that has another.
  */
-#include "pg/key_scalar.h"
+#include "key/scalar.h"
 
 extern "C"
 {

@@ -1,7 +1,7 @@
 /*
  * The checks on a binding's action and columns.
  */
-#include "table/binding.h"
+#include "trigger/binding.h"
 
 extern "C"
 {

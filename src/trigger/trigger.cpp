@@ -7,10 +7,10 @@
 #include "pg/pg.h"
 
 #include "table/keys.h"
-#include "table/moves.h"
+#include "trigger/moves.h"
 #include "table/privileges.h"
-#include "table/restore.h"
-#include "table/row_key.h"
+#include "trigger/restore.h"
+#include "trigger/row_key.h"
 
 extern "C"
 {

@@ -1,7 +1,7 @@
 /*
  * A cache of bindings, so that a one-row INSERT does not pay for reading one.
  */
-#include "table/binding.h"
+#include "trigger/binding.h"
 
 extern "C"
 {
