@@ -6,10 +6,11 @@
 #     report_figure "2M uuid rows" "qht_attach" 2.6 "µs a row"
 #     report_target "qht_attach against a unique index" "$(report_ratio 8.9 2.6)" \
 #         "at least" 3 "times as fast"
+#     report_cell "Deleting a row" "unique index" "µs a row" 1.1
 #
 # Each call prints a line and adds it to $QHT_RESULTS/<script's name>.tsv, from which
-# bench/publish.py makes the tables and plots of docs/benchmarks.md.  Figures that share a work
-# and a unit of time are drawn as one group of bars, in which names that hold "qht" stand out.
+# bench/publish.py makes the tables of docs/benchmarks.md.  A script's figures make one table, and
+# its cells make the tables that they name.  Targets are for developers, and are not published.
 # A missed target is printed as such and is no error: a timing is not a test.
 
 report_file=${QHT_RESULTS:-$(dirname "${BASH_SOURCE[0]}")/../../build/bench/results}
@@ -34,6 +35,17 @@ report_figure() {
     report_require_number "$3"
     printf 'figure\t%s\t%s\t%s\t%s\n' "$1" "$2" "$3" "$4" >>"$report_file"
     printf '%s, %s: %s %s\n' "$1" "$2" "$3" "$4"
+}
+
+# report_cell TABLE ROW COLUMN VALUE...: one cell of a table, which may hold several figures.
+report_cell() {
+    local value cell=
+    for value in "${@:4}"; do
+        report_require_number "$value"
+        cell+="${cell:+ / }$value"
+    done
+    printf 'cell\t%s\t%s\t%s\t%s\n' "$1" "$2" "$3" "$cell" >>"$report_file"
+    printf '%s: %s, %s: %s\n' "$1" "$2" "$3" "$cell"
 }
 
 # report_target CLAIM VALUE "at least"|"at most" LIMIT UNIT: a figure that we aim at.

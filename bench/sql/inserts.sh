@@ -1,0 +1,154 @@
+#!/usr/bin/env bash
+# What an insert costs with qht_attach, and with the other ways to keep duplicates out of a table.
+#
+# Usage: scripts/with-server bench/sql/inserts.sh [KEYS [WAYS [LOADS]]]
+#
+# Each argument is a list in one word, such as "index logged"; the defaults are below.  Every table
+# is first loaded in bulk with a day's events.  A "steady" load then adds five minutes' worth after
+# a checkpoint, which is how a table lives in production.
+set -euo pipefail
+# shellcheck source=bench/sql/events.bash
+source "$(dirname "$0")/events.bash"
+
+read -ra key_kinds <<<"${1:-bigint uuidv7 random}"
+read -ra ways <<<"${2:-none index keys logged unlogged}"
+loads=" bulk ${3:-steady copy clients outgrown bulk_copy} "
+
+clients=4
+declare -A key_names=([bigint]='ordered bigint' [uuidv7]='UUIDv7' [random]='random uuid')
+declare -A load_names=(
+    [bulk]='Bulk INSERT'
+    [bulk_copy]='Bulk COPY'
+    [steady]='Steady INSERT'
+    [copy]='Steady COPY'
+    [clients]='Steady one-row transactions'
+    [outgrown]='Steady INSERT, short of memory'
+)
+# The last delivery that each table has been sent.
+declare -A sent
+
+# The functions below work on $table, which has keys of the kind $keys and is deduplicated in $way.
+
+wanted() {
+    [[ $loads == *" $1 "* ]]
+}
+
+create_table() {
+    echo "CREATE TABLE $table (LIKE stream);"
+    deduplicate "$table" "$way"
+    sent[$table]=0
+}
+
+# next_batch ROWS: puts the next deliveries into the table "batch", so that making them is not timed.
+next_batch() {
+    echo "DROP TABLE IF EXISTS batch;
+          CREATE TEMP TABLE batch AS $(deliveries "$keys" $((sent[$table] + 1)) $((sent[$table] + $1)));"
+    sent[$table]=$((sent[$table] + $1))
+}
+
+# insert_batch LOAD ROWS
+insert_batch() {
+    next_batch "$2"
+    timed "$1.$keys.$way" "$2" "INSERT INTO $table SELECT * FROM batch $(on_conflict "$way");"
+}
+
+# copy_batch LOAD ROWS.  COPY has no ON CONFLICT, so a unique index needs a staging table.
+copy_batch() {
+    local file="'$scratch/batch'"
+    next_batch "$2"
+    echo "COPY batch TO $file; TRUNCATE batch;"
+    if [[ $way == index ]]; then
+        timed "$1.$keys.$way" "$2" "COPY batch FROM $file;
+                                    INSERT INTO $table SELECT * FROM batch ON CONFLICT DO NOTHING;"
+    else
+        timed "$1.$keys.$way" "$2" "COPY $table FROM $file;"
+    fi
+}
+
+# The clients share the deliveries out in turn.  The time is pgbench's, which omits connecting.
+insert_from_clients() {
+    local each=$((slice / clients))
+    cat >"$scratch/client.sql" <<SQL
+\set n :sent + 1 + :client_id
+\set sent :sent + $clients
+INSERT INTO $table SELECT ${keys}_key(event), time_of(event), event FROM event_of(:n) event
+    $(on_conflict "$way");
+SQL
+    timed "clients.$keys.$way" $((each * clients)) \
+        "\\set rate \`PGOPTIONS='-c synchronous_commit=off' pgbench -n -M prepared -c $clients \
+            -t $each -D sent=${sent[$table]} -f $scratch/client.sql | awk '/^tps/ { r = \$3 } END { print r }'\`" \
+        "$((each * clients)) / :rate"
+    sent[$table]=$((sent[$table] + each * clients))
+}
+
+# One connection does all of this, since a new one pays for its first touch of each shared buffer.
+loads_in_memory() {
+    create_table
+    echo 'CHECKPOINT;'
+    timed "bulk.$keys.$way" "$window" "INSERT INTO $table SELECT * FROM stream $(on_conflict "$way");"
+    sent[$table]=$window
+    if wanted steady; then for _ in 1 2 3 4 5; do insert_batch steady "$slice"; done; fi
+    if wanted copy; then for _ in 1 2 3; do copy_batch copy "$slice"; done; fi
+    if wanted clients; then insert_from_clients; fi
+}
+
+load_outgrown() {
+    echo 'CHECKPOINT;'
+    for _ in 1 2 3; do insert_batch outgrown "$slice"; done
+}
+
+load_bulk_copy() {
+    table=copied_$way
+    create_table
+    echo 'CHECKPOINT;'
+    copy_batch bulk_copy $((window / 8))
+}
+
+# run FUNCTION LOAD...: runs the script that the function prints for each way, and reports.
+run() {
+    local load label
+    for way in "${ways[@]}"; do
+        table=${keys}_$way
+        "$1" >"$scratch/script"
+        record <"$scratch/script"
+        for load in "${@:2}"; do
+            wanted "$load" || continue
+            label=$load.$keys.$way
+            report_cell "${load_names[$load]}" "${way_names[$way]}" "${key_names[$keys]}" \
+                "$(median "$label" 1)" "$(median "$label" 2)" "$(median "$label" 3)"
+        done
+    done
+}
+
+report_targets() {
+    report_target "steady, logged" "$(median steady.random.logged 2)" "at most" 1000 "WAL bytes a row"
+    report_target "steady, logged, against a unique index on random keys" \
+        "$(median_ratio steady.random.index steady.random.logged)" "at least" 4 "times as fast"
+    report_target "bulk, logged, against a unique index on random keys" \
+        "$(median_ratio bulk.random.index bulk.random.logged)" "at least" 3 "times as fast"
+    report_target "steady, unlogged, against no deduplication" \
+        "$(report_ratio "$(median steady.bigint.unlogged 2)" "$(median steady.bigint.none 2)")" \
+        "at most" 1 "times the WAL"
+    for load in bulk steady; do
+        report_target "$load, unlogged, against a unique index on ordered keys" \
+            "$(median_ratio $load.bigint.index $load.bigint.unlogged)" "at least" 2 "times as fast"
+    done
+}
+
+for keys in "${key_kinds[@]}"; do
+    make_stream "$keys"
+    run loads_in_memory bulk steady copy clients
+done
+if wanted bulk_copy; then run load_bulk_copy bulk_copy; fi
+
+# Two bytes of buffers for each key, where a filter needs a dozen or more.
+if wanted outgrown; then
+    sql -c "ALTER SYSTEM SET shared_buffers = '$((window / 500 + 128))kB'"
+    restart_server fast
+    for keys in "${key_kinds[@]}"; do run load_outgrown outgrown; done
+fi
+
+for table in "${!sent[@]}"; do
+    [[ $table == *_none ]] || expect_events "$table" "${sent[$table]}"
+done
+(($# > 0)) || report_targets
