@@ -17,6 +17,7 @@ CREATE TYPE mood AS ENUM ('sad', 'ok', 'happy');
 CREATE TYPE pair AS (a text, b text);
 CREATE TYPE nest AS (n numeric, p pair, list int[]);
 CREATE TYPE boxed AS (list text[]);
+CREATE TYPE letter AS (c "char");
 CREATE DOMAIN positive AS int CHECK (VALUE > 0);
 CREATE DOMAIN tiny AS positive CHECK (VALUE < 10);
 
@@ -52,6 +53,12 @@ UNION ALL SELECT * FROM compare('{08:00:2b:01:02:03,08:00:2b:ff:fe:01:02:03,
     08:00:2b:ff:fd:01:02:03}'::macaddr8[])
 UNION ALL SELECT * FROM compare('{"",0,00,1,10,10000000,100000000}'::varbit[])
 UNION ALL SELECT * FROM compare('{0/1,1/0,0/00000001}'::pg_lsn[])
+UNION ALL SELECT * FROM compare('{0,1,4294967295,-1}'::oid[])
+UNION ALL SELECT * FROM compare('{0,1,4294967297,9223372036854775808,18446744073709551615}'::xid8[])
+UNION ALL SELECT * FROM compare(ARRAY[ROW(''), ROW('a'), ROW('A'), ROW('ab')]::letter[])
+UNION ALL SELECT * FROM compare('{0,1,1.00,0.01,-1}'::money[])
+UNION ALL SELECT * FROM compare('{"(0,0)","(0,1)","(1,0)","(65536,0)","(00,1)"}'::tid[])
+UNION ALL SELECT * FROM compare(ARRAY['', 'a b', 'b a a', '''a b''', 'a:1 b', 'a:1A b']::tsvector[])
 UNION ALL SELECT * FROM compare(ARRAY['null', '"null"', '1', '1.0', '"1"', '[1]', '[1.00]', '[[1]]',
     '[]', '{}', '""', '[null]', '[1,2]', '[2,1]', '[[1],2]', '[[1,2]]', 'true', 'false',
     '{"a":1,"bb":2}', '{"bb":2.0,"a":1}', '{"a":2,"bb":1}', '{"a":"bc"}', '{"ab":"c"}',
@@ -173,8 +180,7 @@ SELECT qht_new(10) || ARRAY[ROW(1)];
 CREATE TYPE patternrange AS RANGE (subtype = bpchar, subtype_opclass = bpchar_pattern_ops);
 SELECT qht_new(10) || patternrange('a', 'b');
 \set VERBOSITY terse
-SELECT qht_new(10) || 1::oid;
-SELECT qht_new(10) || 1::money;
+SELECT qht_new(10) || '1'::xid;
 SELECT qht_new(10) || point(1, 2);
 SELECT qht_new(10) || qht_new(10);
 SELECT qht_new(10) || ROW(1, '{}'::json);

@@ -28,7 +28,7 @@ Shape sized_shape_in(uint64_t memory_bits, double fpr);
 inline uint64_t
 bits_of(const Shape &shape)
 {
-    return qht_shape_row_bytes(&shape) * 8;
+    return qht_shape_body_bytes(&shape) * 8;
 }
 
 class OwnedFilter

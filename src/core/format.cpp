@@ -150,7 +150,7 @@ qht_listing_store(const Shape *shape, uint64_t key_kind, const Entry *entries, u
 uint64_t
 qht_filter_full_bytes(const Shape *shape)
 {
-    return kHeaderBytes + qht_shape_row_bytes(shape) + kSlackBytes;
+    return kHeaderBytes + qht_shape_body_bytes(shape) + kSlackBytes;
 }
 
 uint64_t
@@ -167,7 +167,7 @@ qht_filter_store(const Filter *filter, uint8_t *bytes)
     bytes += kHeaderBytes;
     if (!filter->small)
     {
-        memcpy(bytes, filter->body, qht_shape_row_bytes(&filter->shape) + kSlackBytes);
+        memcpy(bytes, filter->body, qht_shape_body_bytes(&filter->shape) + kSlackBytes);
         return;
     }
 

@@ -23,7 +23,7 @@ uint32_t
 small_limit(const Shape &shape)
 {
     return static_cast<uint32_t>(
-        std::min<uint64_t>(qht_shape_row_bytes(&shape) / 8 / small_cell_bytes(shape), 1U << 28));
+        std::min<uint64_t>(qht_shape_body_bytes(&shape) / 8 / small_cell_bytes(shape), 1U << 28));
 }
 
 /*
@@ -68,7 +68,7 @@ body_bytes(const Filter &filter)
 {
     return filter.small ? filter.slots * small_cell_bytes(filter.shape) +
                               segment_count(filter) * sizeof(Segment)
-                        : qht_shape_row_bytes(&filter.shape) + kSlackBytes;
+                        : qht_shape_body_bytes(&filter.shape) + kSlackBytes;
 }
 
 /* Calls visit(row, cell) for each cell of a small filter. */

@@ -118,7 +118,7 @@ qht_shape_compare(const Shape *a, const Shape *b)
 }
 
 uint64_t
-qht_shape_row_bytes(const Shape *shape)
+qht_shape_body_bytes(const Shape *shape)
 {
     if (shape->variant == Variant::Sized)
         return uint64_t{shape->rows} * queue_layout(*shape).row_bytes();

@@ -95,8 +95,8 @@ extern "C"
     /* Does a key have the same address and the same fate in both? */
     Status qht_shape_compare(const Shape *a, const Shape *b);
 
-    /* The bytes of the rows alone, at full size. */
-    uint64_t qht_shape_row_bytes(const Shape *shape);
+    /* The bytes of all the rows together, at full size. */
+    uint64_t qht_shape_body_bytes(const Shape *shape);
 }
 
 } // namespace qht

@@ -7,6 +7,7 @@ extern "C"
 {
 #include "access/transam.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
 }
 
 namespace qht
@@ -29,6 +30,9 @@ argument_expression(const Node *call, int argument)
 /*
  * The parser likes a function's text form best for every string type, and quietly relabels citext,
  * say, to fit it.  That changes which keys are equal, so we judge the type that the user had.
+ *
+ * The planner folds the label into a constant, and a parameter is a constant in some plans only.
+ * So that every plan gives the same answer, an expression that names no column stays text.
  */
 Oid
 type_before_relabeling(const Node *expression, Oid type)
@@ -39,7 +43,8 @@ type_before_relabeling(const Node *expression, Oid type)
     const auto *relabel = reinterpret_cast<const RelabelType *>(expression);
     const Oid original = exprType(reinterpret_cast<const Node *>(relabel->arg));
 
-    return relabel->relabelformat == COERCE_IMPLICIT_CAST && original >= FirstNormalObjectId
+    return relabel->relabelformat == COERCE_IMPLICIT_CAST && original >= FirstNormalObjectId &&
+                   contain_var_clause(reinterpret_cast<Node *>(relabel->arg))
                ? original
                : type;
 }

@@ -17,7 +17,14 @@ namespace qht
 namespace
 {
 
-/* The append functions return false if they meet a NULL field, which makes the whole key NULL. */
+/* In place of a member's length, this marks a NULL. */
+constexpr int kNullMember = -1;
+
+/* A lone NULL, where NULLs are not distinct.  Only a bytea can have the same bytes. */
+constexpr uint8_t kLoneNull[] = {0xff, 0xff, 0xff, 0xff, 0x00, 0x9b, 0x3e, 0xd1, 0x57, 0xa2, 0x6c,
+                                 0x08, 0xf4, 0x71, 0xc9, 0x2d, 0xe6, 0x15, 0x8a, 0xb3, 0x40};
+
+/* The append functions return false if they meet a NULL field and NULLs are distinct. */
 bool append(KeyEncoder *encoder, KeyNode *node, Datum value);
 
 bool
@@ -29,6 +36,15 @@ append_member(KeyEncoder *encoder, KeyNode *node, Datum value)
         return false;
     end_member(&encoder->buffer, start);
     return true;
+}
+
+bool
+append_field(KeyEncoder *encoder, KeyNode *node, Datum value, bool null)
+{
+    if (!null)
+        return append_member(encoder, node, value);
+    append_integer(&encoder->buffer, kNullMember, 4);
+    return !encoder->nulls_distinct;
 }
 
 bool
@@ -47,7 +63,7 @@ append_row(KeyEncoder *encoder, KeyNode *node, Datum value)
         bool null;
         const Datum field = heap_getattr(&tuple, member->attribute + 1, node->descriptor, &null);
 
-        if (null || !append_member(encoder, member, field))
+        if (!append_field(encoder, member, field, null))
             return false;
     }
     return true;
@@ -81,7 +97,7 @@ append_array(KeyEncoder *encoder, KeyNode *node, Datum value)
     {
         CHECK_FOR_INTERRUPTS();
         if (null)
-            append_integer(out, -1, 4);
+            append_integer(out, kNullMember, 4);
         else if (!append_member(encoder, node->members, element))
             return false;
     }
@@ -133,6 +149,8 @@ append(KeyEncoder *encoder, KeyNode *node, Datum value)
 {
     if (node->scalar != nullptr)
     {
+        if (node->output != nullptr)
+            value = CStringGetDatum(OutputFunctionCall(node->output, value));
         node->scalar->append(&encoder->buffer, value);
         return true;
     }
@@ -182,7 +200,7 @@ encode_plain(KeyEncoder *encoder, Datum value, Key *key)
 }
 
 bool
-encode_in_buffer(KeyEncoder *encoder, const Datum *values, Key *key)
+encode_in_buffer(KeyEncoder *encoder, const Datum *values, const bool *nulls, Key *key)
 {
     if (encoder->buffer.data == nullptr)
     {
@@ -200,7 +218,7 @@ encode_in_buffer(KeyEncoder *encoder, const Datum *values, Key *key)
     }
     else
         for (int i = 0; i < encoder->nfields; i++)
-            if (!append_member(encoder, &encoder->root.members[i], values[i]))
+            if (!append_field(encoder, &encoder->root.members[i], values[i], nulls[i]))
                 return false;
 
     key->bytes = reinterpret_cast<const uint8_t *>(encoder->buffer.data);
@@ -213,16 +231,49 @@ encode_in_buffer(KeyEncoder *encoder, const Datum *values, Key *key)
 bool
 key_encode(KeyEncoder *encoder, const Datum *values, const bool *nulls, Key *key)
 {
-    for (int i = 0; i < encoder->nfields; i++)
-        if (nulls[i])
+    key->string = 0;
+    if (encoder->nfields == 1 && nulls[0])
+    {
+        if (encoder->nulls_distinct)
             return false;
-    if (!encode_plain(encoder, values[0], key) && !encode_in_buffer(encoder, values, key))
-        return false;
+        key->bytes = kLoneNull;
+        key->length = sizeof(kLoneNull);
+    }
+    else
+    {
+        if (!encode_plain(encoder, values[0], key) &&
+            !encode_in_buffer(encoder, values, nulls, key))
+            return false;
+
+        /* The one value that could be taken for a NULL is let through instead. */
+        if (!encoder->nulls_distinct && key->length == sizeof(kLoneNull) &&
+            memcmp(key->bytes, kLoneNull, sizeof(kLoneNull)) == 0)
+            return false;
+        if (encoder->lone_string)
+            key->string = values[0];
+    }
 
     if (encoder->kind == 0)
         encoder->kind = planned_kind(encoder);
     key->kind = encoder->kind;
     return true;
+}
+
+/* A kind of one code is packed as that code. */
+void
+key_recode_string(uint64_t kind, Key *key)
+{
+    StringInfoData out;
+
+    if (kind != static_cast<uint64_t>(KindCode::kText) &&
+        kind != static_cast<uint64_t>(KindCode::kCitext))
+        return;
+    initStringInfo(&out);
+    (kind == static_cast<uint64_t>(KindCode::kText) ? append_text : append_citext)(&out,
+                                                                                   key->string);
+    key->bytes = reinterpret_cast<const uint8_t *>(out.data);
+    key->length = out.len;
+    key->kind = kind;
 }
 
 } // namespace qht

@@ -18,9 +18,10 @@ constexpr uint64_t kFnvPrime = 0x100000001b3;
 
 /* By KindCode. */
 constexpr const char *kScalarNames[] = {
-    "unknown",  "number", "float",   "text",   "bytea",     "uuid",
-    "boolean",  "date",   "time",    "timetz", "timestamp", "timestamptz",
-    "interval", "inet",   "macaddr", "bit",    "jsonb",     "pg_lsn",
+    "unknown", "number", "float",     "text",        "bytea",    "uuid",    "boolean", "date",
+    "time",    "timetz", "timestamp", "timestamptz", "interval", "inet",    "macaddr", "bit",
+    "jsonb",   "pg_lsn", "unknown",   "unknown",     "unknown",  "unknown", "unknown", "citext",
+    "money",   "tid",    "tsvector",  "ltree",       "hstore",
 };
 
 /* Names the kind in the low bits of *codes, and shifts it out.  Any bits at all are safe. */
@@ -99,8 +100,8 @@ key_report_other_kind(uint64_t held, uint64_t given)
     ereport(ERROR, (errcode(ERRCODE_DATATYPE_MISMATCH),
                     errmsg("key of kind %s does not match the filter's keys of kind %s",
                            key_kind_name(given), key_kind_name(held)),
-                    errdetail("A filter keeps to the kind of its first key."),
-                    errhint("Cast the key to the type that the filter was fed.")));
+                    errdetail("The first key fixes the kind of all keys in a filter."),
+                    errhint("Cast the key to the type of the keys that the filter holds.")));
 }
 
 } // namespace qht

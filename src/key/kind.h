@@ -33,6 +33,12 @@ enum class KindCode : uint8_t
     kMultirange = 20, /* then the kind of the bounds */
     kRow = 21,        /* then the kinds of the fields, then kRowEnd */
     kRowEnd = 22,
+    kCitext = 23,
+    kMoney = 24,
+    kTid = 25,
+    kTsvector = 26,
+    kLtree = 27,
+    kHstore = 28,
 };
 
 /*

@@ -45,6 +45,8 @@ release(KeyNode *node)
         release(&node->members[i]);
     if (node->members != nullptr)
         pfree(node->members);
+    if (node->output != nullptr)
+        pfree(node->output);
     if (node->descriptor != nullptr)
         FreeTupleDesc(node->descriptor);
 }
@@ -86,15 +88,30 @@ plan_range(KeyEncoder *encoder, KeyNode *node, Oid type)
 }
 
 void
+plan_scalar(KeyEncoder *encoder, KeyNode *node, const ScalarType *scalar, Oid type, Oid collation)
+{
+    node->scalar = scalar;
+    node->code = scalar->code;
+    if (node->code == KindCode::kText || node->code == KindCode::kCitext)
+        check_collation(collation);
+    if (scalar->by_text_form)
+    {
+        Oid function;
+        bool is_varlena;
+
+        getTypeOutputInfo(type, &function, &is_varlena);
+        node->output = allocate<FmgrInfo>(encoder->context);
+        fmgr_info_cxt(function, node->output, encoder->context);
+    }
+}
+
+void
 plan(KeyEncoder *encoder, KeyNode *node, Oid type, Oid collation)
 {
     check_stack_depth();
-    node->scalar = find_scalar_type(type);
-    if (node->scalar != nullptr)
+    if (const ScalarType *scalar = find_scalar_type(type); scalar != nullptr)
     {
-        node->code = node->scalar->code;
-        if (node->code == KindCode::kText)
-            check_collation(collation);
+        plan_scalar(encoder, node, scalar, type, collation);
         return;
     }
 
@@ -117,6 +134,8 @@ plan(KeyEncoder *encoder, KeyNode *node, Oid type, Oid collation)
         node->code = KindCode::kRow;
     else if (type_is_array(type))
         plan_array(encoder, node, type, collation);
+    else if (const ScalarType *scalar = find_extension_type(type); scalar != nullptr)
+        plan_scalar(encoder, node, scalar, type, collation);
     else
         refuse_type(type,
                     "Equal values of this type cannot be promised the same hash on every server.",
@@ -178,18 +197,21 @@ planned_kind(const KeyEncoder *encoder)
 }
 
 KeyEncoder *
-key_encoder_create(int nfields, const Oid *types, const Oid *collations)
+key_encoder_create(int nfields, const Oid *types, const Oid *collations, bool nulls_distinct)
 {
     auto *encoder = allocate<KeyEncoder>(CurrentMemoryContext);
     KeyNode *root = &encoder->root;
 
     encoder->context = CurrentMemoryContext;
     encoder->nfields = nfields;
+    encoder->nulls_distinct = nulls_distinct;
     if (nfields == 1)
     {
         plan(encoder, root, types[0], collations[0]);
         if (root->scalar != nullptr && (root->code != KindCode::kText || strings_are_canonical()))
             encoder->plain_type = root->scalar->type;
+        encoder->lone_string = root->scalar != nullptr && (root->scalar->append == append_text ||
+                                                           root->scalar->append == append_citext);
         return encoder;
     }
 

@@ -21,6 +21,7 @@ struct KeyNode
     const ScalarType *scalar; /* NULL if the type has members */
     KeyNode *members;         /* a row's fields; one for all elements or bounds */
     int nmembers;
+    FmgrInfo *output;     /* of a scalar that is encoded as its text form */
     int attribute;        /* of a field: its place in the tuple, dropped columns counted */
     TypeCacheEntry *type; /* of an array: its elements' type; of a range: its own */
     uint64 layout;        /* of a row: the type cache's name for the descriptor below */
@@ -32,8 +33,10 @@ struct KeyEncoder
     MemoryContext context;
     KeyNode root;
     int nfields;
-    Oid plain_type; /* the type of a lone field that may need no buffer, or InvalidOid */
-    uint64_t kind;  /* 0 if it has to be worked out again */
+    bool nulls_distinct;
+    bool lone_string; /* one field, of type text, varchar or citext */
+    Oid plain_type;   /* the type of a lone field that may need no buffer, or InvalidOid */
+    uint64_t kind;    /* 0 if it has to be worked out again */
     uint8_t integer[8];
     StringInfoData buffer; /* made at first need */
 };

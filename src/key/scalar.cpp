@@ -10,11 +10,15 @@
 
 extern "C"
 {
+#include "catalog/pg_collation.h"
 #include "catalog/pg_enum.h"
+#include "storage/itemptr.h"
 #include "utils/date.h"
+#include "utils/formatting.h"
 #include "utils/inet.h"
 #include "utils/numeric.h"
 #include "utils/syscache.h"
+#include "utils/typcache.h"
 #include "utils/uuid.h"
 #include "utils/varbit.h"
 }
@@ -51,6 +55,37 @@ append_int8(StringInfo out, Datum value)
     append_integer(out, DatumGetInt64(value), 8);
 }
 
+void
+append_oid(StringInfo out, Datum value)
+{
+    append_integer(out, DatumGetObjectId(value), 8);
+}
+
+void
+append_xid8(StringInfo out, Datum value)
+{
+    const uint64 number = DatumGetUInt64(value);
+
+    append_integer(out, number <= PG_INT64_MAX ? static_cast<int64_t>(number) : 0, 8);
+    if (number > PG_INT64_MAX)
+        appendStringInfo(out, UINT64_FORMAT, number);
+}
+
+void
+append_char(StringInfo out, Datum value)
+{
+    appendStringInfoChar(out, DatumGetChar(value));
+}
+
+void
+append_tid(StringInfo out, Datum value)
+{
+    auto *tid = reinterpret_cast<ItemPointer>(DatumGetPointer(value));
+
+    append_integer(out, ItemPointerGetBlockNumberNoCheck(tid), 4);
+    append_integer(out, ItemPointerGetOffsetNumberNoCheck(tid), 2);
+}
+
 /* To PostgreSQL the two zeros are equal, and so are all NaNs. */
 void
 append_double(StringInfo out, double number)
@@ -74,14 +109,6 @@ void
 append_float8(StringInfo out, Datum value)
 {
     append_double(out, DatumGetFloat8(value));
-}
-
-void
-append_text(StringInfo out, Datum value)
-{
-    text *string = DatumGetTextPP(value);
-
-    append_string(out, VARDATA_ANY(string), static_cast<int>(VARSIZE_ANY_EXHDR(string)));
 }
 
 void
@@ -225,6 +252,23 @@ constexpr ScalarType kScalarTypes[] = {
     {VARBITOID, KindCode::kBits, append_bits},
     {JSONBOID, KindCode::kJsonb, append_jsonb},
     {LSNOID, KindCode::kLsn, append_int8},
+    {OIDOID, KindCode::kNumber, append_oid},
+    {XID8OID, KindCode::kNumber, append_xid8},
+    {CHAROID, KindCode::kBytea, append_char},
+    {CASHOID, KindCode::kMoney, append_int8},
+    {TIDOID, KindCode::kTid, append_tid},
+    {TSVECTOROID, KindCode::kTsvector, append_cstring, true},
+};
+
+/* We know these by the C function that compares their values in a B-tree. */
+constexpr struct
+{
+    const char *comparison;
+    ScalarType scalar;
+} kExtensionTypes[] = {
+    {"citext_cmp", {InvalidOid, KindCode::kCitext, append_citext}},
+    {"ltree_cmp", {InvalidOid, KindCode::kLtree, append_cstring, true}},
+    {"hstore_cmp", {InvalidOid, KindCode::kHstore, append_cstring, true}},
 };
 
 } // namespace
@@ -236,6 +280,42 @@ find_scalar_type(Oid type)
         if (scalar.type == type)
             return &scalar;
     return nullptr;
+}
+
+const ScalarType *
+find_extension_type(Oid type)
+{
+    const Oid comparison = lookup_type_cache(type, TYPECACHE_CMP_PROC)->cmp_proc;
+    char *library;
+    char *symbol;
+
+    if (!OidIsValid(comparison))
+        return nullptr;
+    fmgr_symbol(comparison, &library, &symbol);
+    for (const auto &known : kExtensionTypes)
+        if (library != nullptr && strcmp(symbol, known.comparison) == 0)
+            return &known.scalar;
+    return nullptr;
+}
+
+void
+append_text(StringInfo out, Datum value)
+{
+    text *string = DatumGetTextPP(value);
+
+    append_string(out, VARDATA_ANY(string), static_cast<int>(VARSIZE_ANY_EXHDR(string)));
+}
+
+/* Like citext's own "=", this folds case by the database's collation, whatever the column's. */
+void
+append_citext(StringInfo out, Datum value)
+{
+    text *string = DatumGetTextPP(value);
+    char *lower =
+        str_tolower(VARDATA_ANY(string), VARSIZE_ANY_EXHDR(string), DEFAULT_COLLATION_OID);
+
+    append_cstring(out, CStringGetDatum(lower));
+    pfree(lower);
 }
 
 void

@@ -13,10 +13,14 @@ struct ScalarType
     Oid type;
     KindCode code;
     void (*append)(StringInfo out, Datum value);
+    bool by_text_form = false; /* append is given the result of the type's output function */
 };
 
 /* NULL for a type that is not in the table.  ANYENUMOID stands for every enum. */
 const ScalarType *find_scalar_type(Oid type);
+
+/* The same for a base type of an extension, which has no fixed OID. */
+const ScalarType *find_extension_type(Oid type);
 
 void append_integer(StringInfo out, int64_t value, int width);
 
@@ -24,6 +28,8 @@ void append_integer(StringInfo out, int64_t value, int width);
 int begin_member(StringInfo out);
 void end_member(StringInfo out, int start);
 
+void append_text(StringInfo out, Datum value);
+void append_citext(StringInfo out, Datum value);
 void append_numeric(StringInfo out, Datum value);
 void append_jsonb(StringInfo out, Datum value);
 

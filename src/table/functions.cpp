@@ -45,8 +45,13 @@ with_key(FunctionCallInfo fcinfo, AclMode privilege, Use use)
 
     read_filter_table(&table, filter);
 
-    const bool result =
-        key_encode_argument(fcinfo, 1, call_cache<KeyEncoder *>(fcinfo), &key) && use(&table, key);
+    bool result = key_encode_argument(fcinfo, 1, call_cache<KeyEncoder *>(fcinfo), &key);
+
+    if (result)
+    {
+        key_adapt(table.key_kind, &key);
+        result = use(&table, key);
+    }
 
     table_close(filter, NoLock);
     return result;

@@ -11,16 +11,18 @@ namespace qht
 
 /* Hashes a key as the filter wants it, and raises an error if it is of another kind. */
 inline Hash
-hash_key(const Filter *filter, const Key *key)
+hash_key(const Filter *filter, Key *key)
 {
+    key_adapt(filter->key_kind, key);
     key_check_kind(filter->key_kind, key->kind);
     return qht_hash(&filter->shape.hasher, key->bytes, key->length);
 }
 
 /* Detects and remembers a key.  An error leaves the filter as it was. */
 inline Outcome
-stream_key(OwnedFilter *owned, const Key *key, int64 at)
+stream_key(OwnedFilter *owned, Key *key, int64 at)
 {
+    key_adapt(owned->filter.key_kind, key);
     key_check_kind(owned->filter.key_kind, key->kind);
 
     const Outcome outcome =

@@ -75,7 +75,7 @@ shape_for_promise(const Promise *promise)
 void
 check_fits_in_value(const Shape *shape)
 {
-    if (qht_shape_row_bytes(shape) > kMaxCellBytes)
+    if (qht_shape_body_bytes(shape) > kMaxCellBytes)
         report_status(Status::TooLarge,
                       psprintf("It would take %llu bytes, and a qht value is limited to 256 MB.",
                                static_cast<unsigned long long>(qht_filter_full_bytes(shape))));

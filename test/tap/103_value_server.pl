@@ -10,13 +10,56 @@ my $version = sql($node, 'SHOW server_version_num');
 
 SKIP:
 {
-	skip 'citext is not installed', 5 if sql_error($node, 'CREATE EXTENSION citext');
-	sql($node, q{CREATE TABLE emails AS SELECT 'Ann@example.com'::citext AS email});
-	like(sql_error($node, "SELECT $_ FROM emails"), qr/type citext cannot be used/, "citext: $_")
-	  for 'qht_add(qht_new(), email)', 'qht_new() @> email', 'qht_agg(email)',
-	  'qht_is_duplicate(ROW(email, 1)) OVER ()';
-	is(sql($node, q{SELECT qht_new() || email::text @> 'Ann@example.com' FROM emails}),
-		't', 'citext cast to text is a key');
+	skip 'contrib is not installed', 13
+	  if sql_error($node, 'CREATE EXTENSION citext; CREATE EXTENSION ltree; CREATE EXTENSION hstore');
+	sql($node, q{
+		CREATE TABLE emails (n, email) AS
+			VALUES (1, 'Ann@example.com'::citext), (2, 'ANN@example.com'), (3, 'bob@example.com');
+		CREATE TABLE folded AS SELECT qht_agg(email) AS f FROM emails;
+		SELECT qht_create_filter('mailed')});
+	is(sql($node, "SELECT array_agg(d) FROM (SELECT $_ AS d FROM (TABLE emails ORDER BY n) e) s"),
+		'{f,t,f}', "citext ignores case: $_")
+	  for 'qht_is_duplicate(email) OVER ()', 'qht_is_duplicate(ROW(email, 1)) OVER ()',
+	  q{qht_seen('mailed', email)};
+	is(sql($node, q{SELECT count(*) FROM emails WHERE qht_new() || email @> 'ann@EXAMPLE.com'}),
+		2, 'a citext column makes a filter that ignores case');
+	is( sql($node, q{
+			SELECT f @> 'BOB@example.com', f || 'Cy'::citext @> 'cY'::citext, f @> 'bo@example.com',
+			       qht_peek('mailed', 'BOB@example.com'), (qht_info(f)).key_kind
+			FROM folded}),
+		't|t|f|t|citext',
+		'which does so for constants too');
+	is(sql($node, q{SELECT n FROM emails WHERE qht_new() || 'ANN@example.com' @> email}),
+		2, 'a filter of text compares citext as text');
+
+	# The sixth execution is the first with a generic plan.
+	for my $case (
+		[ q{qht_add(qht_new(10), 'abc'::text) @> $1}, 'f' ],
+		[ q{qht_add(qht_new(10), 'ABC'::citext) @> $1}, 't' ],
+		[ q{qht_add(qht_new(10), $1) @> 'abc'}, 'f' ],
+		[ q{(SELECT f || 'abc' FROM folded) @> $1}, 't' ])
+	{
+		my ($call, $answer) = @$case;
+
+		is( sql($node, "PREPARE ask (citext) AS SELECT $call;" . q{EXECUTE ask ('ABC');} x 7),
+			join("\n", ($answer) x 7),
+			"every plan agrees: $call");
+	}
+
+	for my $case (
+		[ q{ARRAY['a', 'A', 'a ', '']::citext[]}, 6 ],
+		[ q{ARRAY['', 'a.b', 'ab', 'A.b', 'a.b']::ltree[]}, 7 ],
+		[ q{ARRAY['', 'a=>1,b=>2', 'b=>2,a=>1', 'a=>NULL', 'a=>"NULL"']::hstore[]}, 7 ])
+	{
+		my ($values, $equal) = @$case;
+
+		is( sql($node, qq{
+				SELECT count(*) FILTER (WHERE a = b),
+				       count(*) FILTER (WHERE (a = b) <> qht_contains(qht_add(qht_new(), a), b))
+				FROM unnest($values) a, unnest($values) b}),
+			"$equal|0",
+			"one key just when equal: $values");
+	}
 }
 
 SKIP:

@@ -248,7 +248,7 @@ TEST(Filter, OpenedBytesAreNeverWritten)
 TEST(SmallForm, MemoryFollowsTheKeysHeld)
 {
     const Shape shape = sized_shape(100'000, 1e-12);
-    const uint64_t full = qht_shape_row_bytes(&shape);
+    const uint64_t full = qht_shape_body_bytes(&shape);
     TestFilter filter(shape);
     uint64_t keys = 0;
 

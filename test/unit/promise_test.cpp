@@ -175,7 +175,7 @@ TEST(Promise, RowsPastFourBillionBitsAreRowsOfTheirOwn)
         const uint64_t length = qht_filter_full_bytes(&shape);
         const std::unique_ptr<uint8_t, void (*)(void *)> bytes(
             static_cast<uint8_t *>(calloc(length, 1)), free);
-        const uint64_t row_bits = qht_shape_row_bytes(&shape) * 8 / shape.rows;
+        const uint64_t row_bits = qht_shape_body_bytes(&shape) * 8 / shape.rows;
         const Hash hash = hash_at(shape, {shape.rows - 1, 0xABCDEF});
         Filter filter;
 

@@ -102,10 +102,10 @@ TEST(Setup, PacksItsCellsExactly)
 
     ASSERT_EQ(qht_shape_paper(&shape, Variant::Qht, 65'536, 3, 2, false), Status::Ok);
     EXPECT_EQ(shape.rows, 65'536U / 6);
-    EXPECT_EQ(qht_shape_row_bytes(&shape), 8192U);
+    EXPECT_EQ(qht_shape_body_bytes(&shape), 8192U);
     ASSERT_EQ(qht_shape_paper(&shape, Variant::Qhtd, 1200, 4, 4, true), Status::Ok);
     EXPECT_EQ(shape.rows, 100U);
-    EXPECT_EQ(qht_shape_row_bytes(&shape), 150U);
+    EXPECT_EQ(qht_shape_body_bytes(&shape), 150U);
 }
 
 TEST(Setup, RefusesExtremes)
