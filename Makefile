@@ -7,11 +7,19 @@ include flags.mk
 
 # Each server version has a folder of its own, so switching needs no cleaning.
 BUILD = build/pg$(MAJORVERSION)
-OBJDIR = $(BUILD)/extension$(if $(SANITIZE),-sanitized)
+# So has each flavour of the library.
+FLAVOUR = $(if $(SANITIZE),-sanitized)$(if $(ASSERTS),-asserts)$(if $(GENERIC_XLOG),-generic)
+OBJDIR = $(BUILD)/extension$(FLAVOUR)
+
+# The server's Assert and the core's assert are compiled in together: when
+# ASSERTS asks for them, and when the server itself was built with them.
+ASSERT_FLAGS = $(if $(ASSERTS),-DUSE_ASSERT_CHECKING=1,$(if $(SERVER_ASSERTS),,-DNDEBUG))
+SERVER_ASSERTS := $(findstring --enable-cassert,$(shell $(PG_CONFIG) --configure 2>/dev/null))
 
 MODULE_big = qht
 OBJS = $(patsubst src/%.cpp,$(OBJDIR)/%.o,$(sort $(wildcard src/*/*.cpp src/*/*/*.cpp)))
-PG_CPPFLAGS = -Isrc -isystem $(includedir_server) $(if $(GENERIC_XLOG),-DQHT_GENERIC_XLOG)
+PG_CPPFLAGS = -Isrc -isystem $(includedir_server) $(ASSERT_FLAGS) \
+	$(if $(GENERIC_XLOG),-DQHT_GENERIC_XLOG)
 PG_CXXFLAGS = $(QHT_CXXFLAGS) -fno-exceptions -fno-rtti -fvisibility-inlines-hidden \
 	-fno-semantic-interposition $(if $(SANITIZE),$(QHT_SANITIZERS))
 # PGXS links with the C driver, which leaves out the C++ library.
@@ -38,7 +46,7 @@ ifeq ($(shell perl -MIPC::Run -e 'print "yes" if $$>' 2>/dev/null),yes)
 TAP_TESTS = 1
 endif
 
-EXTRA_CLEAN = build
+EXTRA_CLEAN = build compile_commands.json
 
 # These need no PostgreSQL, or install it themselves.
 STANDALONE = unit fuzz bench bench-sql speed paper window plots deb dist
@@ -76,9 +84,16 @@ qht--1.0--1.1.sql: $(call sql_parts,1.1)
 $(DATA_built): build/parts
 	cat $(filter %.sql,$^) </dev/null >$@
 
-# For clang-tidy, which has to see the sources as the compiler does.
-print-flags:
-	@echo $(filter-out -fno-semantic-interposition,$(PG_CXXFLAGS)) $(CPPFLAGS)
+# How clang-tidy and editors should read each source.  The tests and benchmarks
+# use libraries that need exceptions and RTTI.
+CLANG_FLAGS = $(filter-out -fno-semantic-interposition,$(PG_CXXFLAGS)) $(CPPFLAGS)
+clang_command = c++ $(CLANG_FLAGS) $(if $(filter src/%,$(1)),,-fexceptions -frtti -Itest -Ibench) -c $(1)
+
+compile_commands.json: FORCE
+	@$(file >$@,[)$(foreach source,$(sort $(shell find src test bench -name '*.cpp')), \
+	    $(file >>$@,{"directory": "$(CURDIR)", "file": "$(source)", \
+	        "command": "$(strip $(call clang_command,$(source)))"},))
+	@sed -i '$$s/,$$/]/' $@
 
 unit fuzz:
 	$(MAKE) -C test $@
@@ -98,4 +113,4 @@ deb:
 dist:
 	scripts/package tarball
 
-.PHONY: FORCE print-flags $(STANDALONE)
+.PHONY: FORCE $(STANDALONE)
