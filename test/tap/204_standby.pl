@@ -12,7 +12,7 @@ my $primary = start_node(
 	'primary',
 	allows_streaming => 1,
 	has_archiving => 1,
-	conf => 'wal_consistency_checking = generic');
+	conf => "wal_consistency_checking = generic\nautovacuum = off");
 
 sql(
 	$primary, q{
@@ -26,9 +26,10 @@ my $standby = PostgreSQL::Test::Cluster->new('standby');
 $standby->init_from_backup($primary, 'base', has_streaming => 1);
 $standby->start;
 
+# The commit flushes all WAL, and leaves no dead row whose removal could cancel a reader.
 sub catch_up
 {
-	sql($primary, 'CREATE TABLE flush_wal (); DROP TABLE flush_wal');
+	sql($primary, "SELECT pg_logical_emit_message(true, 'flush', '')");
 	$primary->wait_for_catchup($standby, 'replay', $primary->lsn('flush'));
 }
 
@@ -46,9 +47,12 @@ is(held($standby, 'later'), '1', 'and a filter made since the backup');
 is(sql($standby, "SELECT keys FROM qht_filters WHERE filter = 't_qht'::regclass"),
 	190, 'qht_filters works there, beside an unlogged filter');
 is(sql($standby, 'SELECT count(*) FROM qht_filters WHERE unlogged'), 1, 'which it lists');
-like(sql_error($standby, "SELECT $_"), qr/read-only|recovery/, "the standby refuses $_")
-  for "qht_seen('t_qht', 1)", "qht_forget('t_qht', 11)", "qht_reset('t_qht')",
-  "qht_peek('unlogged', 1)";
+is(sql_state($standby, "SELECT $_"), '25006', "the standby refuses $_")
+  for "qht_seen('t_qht', 1)", "qht_forget('t_qht', 11)", "qht_reset('t_qht')";
+like(
+	sql_error($standby, "SELECT qht_peek('unlogged', 1)"),
+	qr/ERROR:.*unlogged.*during recovery/,
+	'and cannot read an unlogged filter');
 
 # More subtransactions than a standby keeps track of one by one.
 my (undef, $end) = open_session($primary,
@@ -62,22 +66,21 @@ catch_up();
 is(held($standby, 't_qht'), '21-300', 'until it commits');
 
 # Freezing on the primary must not show a key to an older snapshot here, or a
-# dump would hold keys without their rows.  The reader may be cancelled.
+# dump would hold keys without their rows.
 my ($snapshot, $end_reader) = open_session($standby,
 	'BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT pg_export_snapshot()');
-$standby->append_conf('postgresql.conf', 'max_standby_streaming_delay = 0');
-$standby->reload;
-sql($primary, 'INSERT INTO t VALUES (301); VACUUM FREEZE t_qht');
+my $scan = 'SELECT count(*) FROM t_qht WHERE filter @> 301';
+my $old_scan = "BEGIN ISOLATION LEVEL REPEATABLE READ; SET TRANSACTION SNAPSHOT '$snapshot'; $scan";
+sql($primary, 'INSERT INTO t VALUES (301)');
 catch_up();
-my (undef, $stdout, $stderr) = $standby->psql(
-	'postgres', qq{
-	BEGIN ISOLATION LEVEL REPEATABLE READ;
-	SET TRANSACTION SNAPSHOT '$snapshot';
-	SELECT count(*) FROM t_qht WHERE filter @> 301});
+is(sql($standby, $old_scan), 0, 'an older snapshot does not see a newer key');
+sql($primary, 'VACUUM FREEZE t_qht');
+catch_up();
 like(
-	"$stdout$stderr",
-	qr/^0$|conflict with recovery|ERROR:.*snapshot/,
-	'an older snapshot does not see a key frozen since');
+	sql_error($standby, $old_scan),
+	qr/conflict with recovery\nDETAIL:  Filter table "t_qht" was frozen/,
+	'once the key is frozen, its scan is cancelled');
+is(sql($standby, $scan), 1, 'while a new snapshot sees the key');
 $end_reader->();
 
 sql($primary, 'VACUUM FULL t_qht');

@@ -149,7 +149,7 @@ sql($node, 'CREATE EXTENSION qht', $_) for qw(lone pair);
 run_log([ qw(psql -Xq -f), dump_to('lone.sql', '--table=plain'), 'lone' ]);
 is(sql($node, 'SELECT count(*) FROM plain', 'lone'), 990, 'the target alone: rows');
 like(sql_error($node, 'INSERT INTO plain VALUES (11)', 'lone'),
-	qr/ERROR.*HINT/s, 'the target alone: an INSERT says what to do');
+	qr/ERROR:.*has no filter.*HINT:.*qht_detach/s, 'the target alone: an INSERT says what to do');
 
 restore_script('pair', dump_to('pair.sql', '--table=plain', '--table=a_filter'));
 is(sql($node, 'INSERT INTO plain VALUES (10), (11) RETURNING id', 'pair'),

@@ -41,6 +41,7 @@ for my $forget ('true', 'false')
 sql($node, "SELECT qht_create_filter('f', 100); SELECT qht_seen('f', 1)");
 like(sql_error($node, 'ALTER TABLE t1 SET ACCESS METHOD qht'),
 	qr/must have just the columns/, 'a table of rows cannot become a filter');
+# With no row to copy, the access method may never be asked, so this may or may not fail.
 sql_error($node, 'CREATE TABLE empty (id int); ALTER TABLE empty SET ACCESS METHOD qht');
 is(sql($node, 'SELECT filter FROM qht_filters WHERE capacity IS NOT NULL'),
 	'f', 'trying that on an empty one does not break qht_filters');

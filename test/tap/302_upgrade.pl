@@ -76,8 +76,8 @@ my $filters = q{
 	WHERE relkind = 'r' AND amname <> 'heap'};
 my ($old_values, $old_horizon) = map { old_sql($_) } $values, $horizon;
 
-# Recent minor releases give every column the option pg_attver, and no table at all can
-# be upgraded from them to a major version whose minor release is too old to know it.
+# Debian 12's PostgreSQL 15.20 gives every column the option pg_attver, which 18.6 does not
+# know.  Between those two, pg_upgrade fails on any table, with or without qht.
 old_sql(q{UPDATE pg_attribute SET attoptions = NULL WHERE attoptions::text LIKE '_pg_attver=%'})
   if slurp_file("$new_bindir/pg_dump") !~ /pg_attver/;
 $old->stop;

@@ -9,7 +9,7 @@ use IPC::Run;
 use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
 
-our @EXPORT = qw(start_node sql sql_error open_session crash held ranges
+our @EXPORT = qw(start_node sql sql_error sql_state open_session crash held ranges
   replay relation_file overwrite_file start_pgbench);
 
 # start_node(NAME, conf => TEXT, checksums => 0, ...): a running server with the
@@ -46,6 +46,16 @@ sub sql_error
 	my (undef, undef, $stderr) = $node->psql($database // 'postgres', $sql);
 
 	return $stderr;
+}
+
+# The SQLSTATE with which a script fails, or '00000' if it does not.
+sub sql_state
+{
+	my ($node, $sql, $database) = @_;
+
+	return sql_error($node, "\\set VERBOSITY sqlstate\n$sql", $database) =~ /ERROR:  (\w{5})/
+	  ? $1
+	  : '00000';
 }
 
 # Runs SQL in a session that then stays open.  Returns its output, and a
