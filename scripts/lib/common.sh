@@ -53,7 +53,8 @@ source_files() {
             while IFS= read -r file; do [[ ! -e $top/$file ]] || echo "$file"; done
     else
         find "$top" \( -path "$top/build" -o -path "$top/dist" -o -name .git -o -name qht.so \
-            -o -name qht--1.0.sql \) -prune -o -type f -printf '%P\n'
+            -o -name 'qht--*.sql' -o -name compile_commands.json \) -prune \
+            -o -type f -printf '%P\n'
     fi
 }
 
@@ -62,5 +63,13 @@ copy_source() {
     mkdir -p "$1"
     source_files | tar -C "$top" -c -T - | tar -C "$1" -x --no-same-owner
 }
+
+# The suites compile the same sources in several folders and flavours.
+use_ccache() {
+    [[ -d /usr/lib/ccache && :$PATH: != *:/usr/lib/ccache:* ]] || return 0
+    PATH=/usr/lib/ccache:$PATH
+}
+export CCACHE_NOHASHDIR=1
+use_ccache
 
 source "$top/scripts/lib/dependencies.sh"

@@ -6,11 +6,15 @@ is_installed() {
 }
 
 is_available() {
-    command -v apt-cache >/dev/null && [[ $(apt-cache search --names-only "^$1\$") ]]
+    command -v apt-cache >/dev/null || return 1
+    # A fresh system may have no lists yet to search.
+    compgen -G '/var/lib/apt/lists/*_Packages*' >/dev/null || apt_get update || true
+    [[ $(apt-cache search --names-only "^$1\$") ]]
 }
 
+# Scripts that run side by side take turns, since "update" does not wait for apt's own lock.
 apt_get() {
-    quietly as_root env DEBIAN_FRONTEND=noninteractive \
+    quietly as_root flock /var/lib/apt env DEBIAN_FRONTEND=noninteractive \
         apt-get -q -y -o DPkg::Lock::Timeout=300 "$@" </dev/null
 }
 
@@ -28,6 +32,15 @@ need_packages() {
     apt_get update || true
     apt_get install --no-install-recommends "${missing[@]}" ||
         die "could not install ${missing[*]}"
+}
+
+# Installs those of the named packages that this distribution has.
+need_available_packages() {
+    local package available=()
+    for package; do
+        is_installed "$package" || ! is_available "$package" || available+=("$package")
+    done
+    need_packages "${available[@]}"
 }
 
 # Installs a server package without the cluster that Debian would create and

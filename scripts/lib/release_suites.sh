@@ -62,6 +62,20 @@ install_from_deb() {
     dpkg-deb --extract "$scratch/postgresql-$pg_major-qht_"*.deb "$scratch/install"
 }
 
+# The package is installed over that of release 1.0, by dpkg, in a root of its own.
+install_from_update() {
+    local root=$scratch/install dpkg
+    dpkg=(dpkg --root="$root" --log=/dev/null --force-depends --force-not-root)
+    has_history || die "this checkout lacks release 1.0"
+    unpack_release "$scratch/release"
+    mkdir -p "$root/var/lib/dpkg/"{info,updates}
+    touch "$root/var/lib/dpkg/status"
+    "${dpkg[@]}" --install "$("$scratch/release/scripts/package" deb "$scratch/old")"
+    "${dpkg[@]}" --refuse-downgrade --skip-same-version \
+        --install "$("$top/scripts/package" deb "$scratch/new")"
+    cmp "$top/qht.control" "$root$("$PG_CONFIG" --sharedir)/extension/qht.control"
+}
+
 install_from_tarball() {
     tar -C "$scratch" -xf "$("$top/scripts/package" tarball "$scratch")"
     run_make -C "$scratch"/qht-*/ DESTDIR="$scratch/install" install
@@ -74,10 +88,8 @@ install_from_clone() {
 
 # first_example WAY: installs qht that way, into a server that has no other.
 first_example() {
-    # All ways compile the same files, and one of them paying for it is enough.
-    export PATH=/usr/lib/ccache:$PATH CCACHE_DIR=$top/build/ccache CCACHE_NOHASHDIR=1
     make_scratch
-    copy_postgresql
+    copy_postgresql "$scratch/install"
     "install_from_$1"
     use_installation
     start_server
@@ -89,6 +101,7 @@ suite_packages() {
     local way
     (($#)) || set -- deb tarball clone
     need_packages ccache git libipc-run-perl
+    use_ccache
     for way; do
         check "$way" first_example "$way"
     done

@@ -48,16 +48,16 @@ make_scratch() {
     give_to_server_user "$scratch"
 }
 
-# Copies the installation, less any qht, to $scratch/install.  That works because
+# copy_postgresql FOLDER: copies the installation, less any qht.  That works because
 # PostgreSQL finds its files relative to its programs.
 copy_postgresql() {
-    mkdir -p "$scratch/install"
+    mkdir -p "$1"
     "$PG_CONFIG" --bindir --pkglibdir --sharedir | sed 's,^/,,' |
         tar -C / -c --exclude=bitcode --exclude=man --exclude='qht[.-]*' -T - |
-        tar -C "$scratch/install" -x --no-same-owner
+        tar -C "$1" -x --no-same-owner
 }
 
-# Builds qht and installs it in that copy.
+# Builds qht and installs it in the copy in $scratch/install.
 install_qht() {
     mkdir -p "$top/build"
     (
@@ -99,7 +99,7 @@ use_installation() {
 
 make_installation() {
     [[ $scratch ]] || make_scratch
-    copy_postgresql
+    copy_postgresql "$scratch/install"
     install_qht
     use_installation
 }

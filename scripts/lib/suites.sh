@@ -105,6 +105,30 @@ lend_old_installation() {
     /sbin/ldconfig -p | awk 'NR > 1 { print $1 }' | env -C "$1/libraries" xargs rm -f
 }
 
+# The commit of release 1.0, which the tests of an update start from.
+release_commit=d3765fe
+
+has_history() {
+    git -C "$top" cat-file -e "$release_commit^{commit}" &>/dev/null
+}
+
+# unpack_release FOLDER: the sources of release 1.0, unless they are there already.
+unpack_release() {
+    [[ ! -e $1/Makefile ]] || return 0
+    mkdir -p "$1"
+    git -C "$top" archive "$release_commit" | tar -C "$1" -x
+}
+
+# install_release FOLDER: a second installation, with release 1.0 in place of this qht.
+install_release() {
+    local source=$top/build/pg$pg_major/release
+    unpack_release "$source"
+    copy_postgresql "$1"
+    # Without optimization it builds in half the time.
+    quietly run_make -s -C "$source" DESTDIR="$1" SANITIZE= GENERIC_XLOG= \
+        QHT_CXXFLAGS='-std=c++17 -O0 -ffp-contract=off' install || die "release 1.0 did not build"
+}
+
 # The server's user may have no way into the checkout, so the tests run in a copy.
 suite_tap() {
     local names name files=() copy pgxs settings=()
@@ -125,6 +149,10 @@ suite_tap() {
         lend_old_installation "$copy/old"
         settings+=(QHT_OLD_INSTALL="$copy/old/prefix" LD_LIBRARY_PATH="$copy/old/libraries")
     fi
+    if [[ $names == *_extension_update* ]] && has_history; then
+        install_release "$copy/release"
+        settings+=(QHT_RELEASE_INSTALL="$copy/release$(dirname "$("$PG_CONFIG" --bindir)")")
+    fi
     mkdir -p "$copy/tmp_check"
     give_to_server_user "$copy"
     # shellcheck disable=SC2086
@@ -140,9 +168,8 @@ suite_tap() {
 suite_clients() {
     local names name
     names=$(test_names test/clients .py "${@:-test_}")
-    # This also fetches apt's lists, where there are none yet to ask.
     need_packages python3 python3-psycopg2 python3-sqlalchemy
-    ! is_available python3-psycopg || need_packages python3-psycopg
+    need_available_packages python3-psycopg
     need_server
     # The system's Python, since that is the one with the system's packages.
     for name in $names; do
