@@ -58,7 +58,7 @@ $(OUT)/objects/%.o: %.cpp $(OUT)/flags
 	@mkdir -p $(@D)
 	$(COMPILE) -MMD -MP -c -o $@ $<
 
--include $(wildcard $(OUT)/objects/*.d $(OUT)/objects/*/*.d $(OUT)/objects/*/*/*.d)
+-include $(shell find $(OUT)/objects -name '*.d' 2>/dev/null)
 
 $(OUT)/flags: FORCE
 	@$(call remember,$@,$(COMPILE))

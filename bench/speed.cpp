@@ -130,7 +130,7 @@ stream_key(Rival &rival, const void *key, size_t length)
 
 /* Ours hash as the extension does, with the seed that the filter holds. */
 bool
-stream_key(OwnedFilter &filter, const void *key, size_t length)
+stream_key(LocalFilter &filter, const void *key, size_t length)
 {
     return filter.stream_key(key, length);
 }
@@ -151,7 +151,7 @@ stream_singly(Filter &filter, Keys &keys, size_t length)
 }
 
 void
-stream_together(OwnedFilter &filter, Keys &keys, size_t length)
+stream_together(LocalFilter &filter, Keys &keys, size_t length)
 {
     std::array<Hash, kBatchKeys> hashes;
     std::array<Outcome, kBatchKeys> outcomes;
@@ -251,15 +251,15 @@ add_benchmarks(Results &results)
 
     for (const Group &group : {kSized, kRepeats})
     {
-        results.add(group, "qht_new", OwnedFilter(sized_shape_in(kMegabit, kSizedFpr)));
+        results.add(group, "qht_new", LocalFilter(sized_shape_in(kMegabit, kSizedFpr)));
         results.add(group, "libbloom", Libbloom(kMegabit, kSizedFpr));
         results.add(group, "APBF", Apbf(kMegabit, apbf_shape_for(kSizedFpr, kApbfUsualL)));
     }
 
     const Shape large = sized_shape_in(kLargeBits, kSizedFpr);
     results.add(kLarge, "floor", Floor(kLargeBits));
-    results.add(kLarge, "qht_new", OwnedFilter(large));
-    results.add(kLarge, "qht_new in batches", OwnedFilter(large), stream_together);
+    results.add(kLarge, "qht_new", LocalFilter(large));
+    results.add(kLarge, "qht_new in batches", LocalFilter(large), stream_together);
 }
 
 void

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "harness/contest.h"
-#include "harness/owned_filter.h"
+#include "harness/local_filter.h"
 #include "rivals/a2.h"
 #include "rivals/apbf.h"
 #include "rivals/cuckoo.h"
@@ -39,9 +39,9 @@ visit_paper_filters(uint64_t memory_bits, uint64_t window, Visit visit)
 {
     const unsigned width = DecayingBloom::paper_width(memory_bits, window);
 
-    visit("QHT", OwnedFilter(paper_setting(Variant::Qht, memory_bits)));
-    visit("QHTD", OwnedFilter(paper_setting(Variant::Qhtd, memory_bits)));
-    visit("QQHTD", OwnedFilter(paper_setting(Variant::Qqhtd, memory_bits)));
+    visit("QHT", LocalFilter(paper_setting(Variant::Qht, memory_bits)));
+    visit("QHTD", LocalFilter(paper_setting(Variant::Qhtd, memory_bits)));
+    visit("QQHTD", LocalFilter(paper_setting(Variant::Qqhtd, memory_bits)));
     visit("SQF", paper_sqf(memory_bits));
     visit("Cuckoo", Cuckoo(memory_bits, 3, 50));
     visit("SBF", StableBloom(memory_bits, 2, 2, 38));

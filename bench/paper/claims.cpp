@@ -38,7 +38,7 @@ run_variants(const SmallFilter &setting, const std::vector<Stream> &streams)
         std::vector<Contender> contenders;
         contenders.reserve(kVariants.size());
         for (const Variant variant : kVariants)
-            contenders.emplace_back("", OwnedFilter(small_shape(setting, variant)));
+            contenders.emplace_back("", LocalFilter(small_shape(setting, variant)));
 
         const std::vector<Score> scores = run_contest(stream, contenders);
         for (size_t i = 0; i < totals.size(); i++)
@@ -133,8 +133,8 @@ less_memory_than_sqf(Checks &checks)
     const std::vector<Contender> contenders = {
         {"SQF, 4 signatures in 3 bits", paper_sqf(3 * kCells)},
         {"the theorem's QHT, 4 fingerprints in 2 bits", QhtWithoutEmpty(2 * kCells, 2)},
-        {"QHT, 3 fingerprints in 2 bits", OwnedFilter(paper_shape(Variant::Qht, 2 * kCells, 2, 1))},
-        {"QHT, 7 fingerprints in 3 bits", OwnedFilter(paper_shape(Variant::Qht, 3 * kCells, 3, 1))},
+        {"QHT, 3 fingerprints in 2 bits", LocalFilter(paper_shape(Variant::Qht, 2 * kCells, 2, 1))},
+        {"QHT, 7 fingerprints in 3 bits", LocalFilter(paper_shape(Variant::Qht, 3 * kCells, 3, 1))},
     };
     const std::array<uint64_t, 4> cell_bits = {3, 2, 2, 3};
     const std::vector<Score> scores =

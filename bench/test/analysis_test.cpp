@@ -3,7 +3,7 @@
  */
 #include "core/analysis.h"
 #include "harness/contest.h"
-#include "harness/owned_filter.h"
+#include "harness/local_filter.h"
 
 #include <gtest/gtest.h>
 
@@ -21,7 +21,7 @@ simulate(const Shape &shape, uint64_t keys, uint64_t universe)
 {
     Score total;
     for (uint64_t seed = 1; seed * keys <= 150'000; seed++)
-        total += run_contest(Stream::uniform(keys, universe, seed), {{"", OwnedFilter(shape)}})[0];
+        total += run_contest(Stream::uniform(keys, universe, seed), {{"", LocalFilter(shape)}})[0];
     return total;
 }
 

@@ -1,6 +1,6 @@
 #include "window/lineup.h"
 
-#include "harness/owned_filter.h"
+#include "harness/local_filter.h"
 #include "harness/table.h"
 #include "rivals/a2.h"
 #include "rivals/apbf.h"
@@ -21,7 +21,7 @@ setting_of(const char *filter, const std::string &parameters, Arguments... argum
 Setting
 setting_of(const char *filter, const Shape &shape)
 {
-    return setting_of<OwnedFilter>(
+    return setting_of<LocalFilter>(
         filter, format("k = %u, %u bits", shape.buckets, unsigned{shape.fingerprint_bits}), shape);
 }
 

@@ -18,13 +18,13 @@ namespace
 struct ExpandedFilter
 {
     ExpandedObjectHeader header;
-    OwnedFilter owned;
+    LocalFilter local;
 };
 
-OwnedFilter *
-owned_of(ExpandedObjectHeader *header)
+LocalFilter *
+local_of(ExpandedObjectHeader *header)
 {
-    return &reinterpret_cast<ExpandedFilter *>(header)->owned;
+    return &reinterpret_cast<ExpandedFilter *>(header)->local;
 }
 
 size_t
@@ -43,13 +43,13 @@ flatten(const Filter *filter, void *flat)
 Size
 expanded_flat_size(ExpandedObjectHeader *header)
 {
-    return flat_size(&owned_of(header)->filter);
+    return flat_size(&local_of(header)->filter);
 }
 
 void
 expanded_flatten(ExpandedObjectHeader *header, void *flat, Size /*size*/)
 {
-    flatten(&owned_of(header)->filter, flat);
+    flatten(&local_of(header)->filter, flat);
 }
 
 constexpr ExpandedObjectMethods kExpandedMethods = {expanded_flat_size, expanded_flatten};
@@ -61,7 +61,7 @@ filter_from_datum(Datum value, Filter *filter)
 {
     if (VARATT_IS_EXTERNAL_EXPANDED(DatumGetPointer(value)))
     {
-        *filter = owned_of(DatumGetEOHP(value))->filter;
+        *filter = local_of(DatumGetEOHP(value))->filter;
         return;
     }
 
@@ -80,11 +80,11 @@ filter_to_datum(const Filter *filter)
     return PointerGetDatum(flat);
 }
 
-OwnedFilter *
+LocalFilter *
 filter_begin_change(Datum value)
 {
     if (VARATT_IS_EXTERNAL_EXPANDED_RW(DatumGetPointer(value)))
-        return owned_of(DatumGetEOHP(value));
+        return local_of(DatumGetEOHP(value));
 
     Filter source;
 
@@ -95,17 +95,17 @@ filter_begin_change(Datum value)
     auto *expanded = allocate<ExpandedFilter>(context);
 
     EOH_init_header(&expanded->header, &kExpandedMethods, context);
-    owned_borrow(&expanded->owned, &source, context);
-    return &expanded->owned;
+    local_borrow(&expanded->local, &source, context);
+    return &expanded->local;
 }
 
 Datum
-filter_end_change(OwnedFilter *owned)
+filter_end_change(LocalFilter *local)
 {
-    auto *expanded = reinterpret_cast<ExpandedFilter *>(reinterpret_cast<char *>(owned) -
-                                                        offsetof(ExpandedFilter, owned));
+    auto *expanded = reinterpret_cast<ExpandedFilter *>(reinterpret_cast<char *>(local) -
+                                                        offsetof(ExpandedFilter, local));
 
-    owned_keep(owned);
+    local_keep(local);
     return EOHPGetRWDatum(&expanded->header);
 }
 

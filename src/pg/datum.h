@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "pg/owned.h"
+#include "pg/local_filter.h"
 
 namespace qht
 {
@@ -24,7 +24,7 @@ Datum filter_to_datum(const Filter *filter);
  * A filter that the caller may change: the value itself if it was passed read-write, and otherwise
  * a copy.  filter_end_change() makes a Datum of it.
  */
-OwnedFilter *filter_begin_change(Datum value);
-Datum filter_end_change(OwnedFilter *owned);
+LocalFilter *filter_begin_change(Datum value);
+Datum filter_end_change(LocalFilter *local);
 
 } // namespace qht

@@ -4,7 +4,7 @@
 #include "table/keys.h"
 
 #include "core/page/edit.h"
-#include "pg/owned.h"
+#include "pg/local_filter.h"
 #include "table/pages.h"
 #include "table/transactions.h"
 

@@ -24,14 +24,14 @@ constexpr size_t kPendingKeys = 512;
 
 struct State
 {
-    OwnedFilter keys;
+    LocalFilter keys;
 
     /*
      * In a parallel plan each worker starts from an empty filter and keeps the template here, to
      * be put in front of all their keys at the end.  Were it in each worker's filter, the merge
      * would take its old keys for the newest, and count them as duplicates.
      */
-    OwnedFilter *base;
+    LocalFilter *base;
 
     Hash *pending; /* keys put off until they make a batch; NULL while the filter is small */
     size_t npending;
@@ -50,8 +50,8 @@ is_partial(FunctionCallInfo fcinfo)
 void
 keep_base(State *state, const Filter *base)
 {
-    state->base = allocate<OwnedFilter>(state->keys.context);
-    owned_copy(state->base, base, state->keys.context);
+    state->base = allocate<LocalFilter>(state->keys.context);
+    local_copy(state->base, base, state->keys.context);
 }
 
 State *
@@ -64,11 +64,11 @@ start_state(FunctionCallInfo fcinfo, bool timed)
     state->has_template = starting_filter(fcinfo, timed, &start);
     if (!is_partial(fcinfo))
     {
-        owned_copy(&state->keys, &start, context);
+        local_copy(&state->keys, &start, context);
         return state;
     }
 
-    owned_init(&state->keys, &start.shape, context);
+    local_init(&state->keys, &start.shape, context);
     state->keys.filter.key_kind = start.key_kind;
     state->stores_once =
         start.shape.variant == Variant::Qhtd || start.shape.variant == Variant::Qqhtd;
@@ -89,7 +89,7 @@ flush(State *state)
 {
     Outcome outcomes[kPendingKeys];
 
-    owned_stream_batch(&state->keys, state->pending, state->npending, 0, outcomes);
+    local_stream_batch(&state->keys, state->pending, state->npending, 0, outcomes);
     for (size_t i = 0; i < state->npending; i++)
         count(state, outcomes[i]);
     state->npending = 0;
@@ -110,11 +110,11 @@ add_hash(State *state, Hash hash)
     {
         const Entry entry = {address_of(filter->shape, hash), 0};
 
-        count(state, owned_absorb(&state->keys, &entry));
+        count(state, local_absorb(&state->keys, &entry));
     }
     else
     {
-        count(state, owned_stream(&state->keys, hash, 0));
+        count(state, local_stream(&state->keys, hash, 0));
         if (outgrows_cache(filter))
             state->pending = allocate<Hash>(state->keys.context, kPendingKeys);
     }
@@ -130,14 +130,14 @@ state_for_row(FunctionCallInfo fcinfo, bool timed)
 
 /* The state's answer.  A filter that this has to build goes into *scratch. */
 const Filter *
-conclude(State *state, OwnedFilter *scratch, int64 *duplicates)
+conclude(State *state, LocalFilter *scratch, int64 *duplicates)
 {
     flush(state);
     *duplicates = state->duplicates;
     if (state->base == nullptr)
         return &state->keys.filter;
-    owned_borrow(scratch, &state->base->filter, CurrentMemoryContext);
-    *duplicates += owned_merge(scratch, &state->keys.filter);
+    local_borrow(scratch, &state->base->filter, CurrentMemoryContext);
+    *duplicates += local_merge(scratch, &state->keys.filter);
     return &scratch->filter;
 }
 
@@ -147,14 +147,14 @@ merge_into(FunctionCallInfo fcinfo, State *state, const Filter *filter)
 {
     if (state != nullptr)
     {
-        state->duplicates += owned_merge(&state->keys, filter);
+        state->duplicates += local_merge(&state->keys, filter);
         return state;
     }
 
     MemoryContext context = aggregate_context(fcinfo);
 
     state = allocate<State>(context);
-    owned_copy(&state->keys, filter, context);
+    local_copy(&state->keys, filter, context);
     return state;
 }
 
@@ -170,14 +170,14 @@ send_filter(StringInfo message, const Filter *filter)
 }
 
 void
-receive_filter(StringInfo message, OwnedFilter *owned)
+receive_filter(StringInfo message, LocalFilter *local)
 {
     const int length = static_cast<int>(pq_getmsgint(message, 4));
     const char *bytes = pq_getmsgbytes(message, length);
     Filter filter;
 
     check_status(qht_filter_open(&filter, reinterpret_cast<const uint8_t *>(bytes), length));
-    owned_borrow(owned, &filter, CurrentMemoryContext);
+    local_borrow(local, &filter, CurrentMemoryContext);
 }
 
 } // namespace
@@ -273,7 +273,7 @@ QHT_FUNCTION(qht_agg_deserialfn)
     receive_filter(&message, &state->keys);
     if (message.cursor < message.len)
     {
-        state->base = allocate<OwnedFilter>(CurrentMemoryContext);
+        state->base = allocate<LocalFilter>(CurrentMemoryContext);
         receive_filter(&message, state->base);
     }
     pq_getmsgend(&message);
@@ -284,7 +284,7 @@ QHT_FUNCTION(qht_agg_deserialfn)
 QHT_FUNCTION(qht_agg_finalfn)
 {
     auto *state = state_argument<State>(fcinfo);
-    OwnedFilter scratch;
+    LocalFilter scratch;
     int64 duplicates;
     Datum value;
 
@@ -298,7 +298,7 @@ QHT_FUNCTION(qht_agg_finalfn)
 QHT_FUNCTION(qht_count_finalfn)
 {
     auto *state = state_argument<State>(fcinfo);
-    OwnedFilter scratch;
+    LocalFilter scratch;
     int64 duplicates = 0;
 
     if (state != nullptr)

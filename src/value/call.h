@@ -4,7 +4,7 @@
 #pragma once
 
 #include "key/key.h"
-#include "pg/owned.h"
+#include "pg/local_filter.h"
 
 namespace qht
 {
@@ -20,16 +20,16 @@ hash_key(const Filter *filter, Key *key)
 
 /* Detects and remembers a key.  An error leaves the filter as it was. */
 inline Outcome
-stream_key(OwnedFilter *owned, Key *key, int64 at)
+stream_key(LocalFilter *local, Key *key, int64 at)
 {
-    key_adapt(owned->filter.key_kind, key);
-    key_check_kind(owned->filter.key_kind, key->kind);
+    key_adapt(local->filter.key_kind, key);
+    key_check_kind(local->filter.key_kind, key->kind);
 
     const Outcome outcome =
-        owned_change(owned, [=](Filter *filter)
+        local_change(local, [=](Filter *filter)
                      { return qht_filter_stream_key(filter, key->bytes, key->length, at); });
 
-    owned->filter.key_kind = key->kind;
+    local->filter.key_kind = key->kind;
     return outcome;
 }
 

@@ -74,11 +74,11 @@ stream_argument(FunctionCallInfo fcinfo, bool *duplicate)
     if (!key_argument(fcinfo, &key))
         return PG_GETARG_DATUM(kFilter);
 
-    OwnedFilter *owned = filter_begin_change(PG_GETARG_DATUM(kFilter));
-    const int64 at = time_argument(fcinfo, kAt, &owned->filter);
+    LocalFilter *local = filter_begin_change(PG_GETARG_DATUM(kFilter));
+    const int64 at = time_argument(fcinfo, kAt, &local->filter);
 
-    *duplicate = (stream_key(owned, &key, at) & kDuplicate) != 0;
-    return filter_end_change(owned);
+    *duplicate = (stream_key(local, &key, at) & kDuplicate) != 0;
+    return filter_end_change(local);
 }
 
 } // namespace
@@ -131,11 +131,11 @@ QHT_FUNCTION(qht_remove)
     if (!key_argument(fcinfo, &key))
         return PG_GETARG_DATUM(kFilter);
 
-    OwnedFilter *owned = filter_begin_change(PG_GETARG_DATUM(kFilter));
-    const Hash hash = hash_key(&owned->filter, &key);
+    LocalFilter *local = filter_begin_change(PG_GETARG_DATUM(kFilter));
+    const Hash hash = hash_key(&local->filter, &key);
 
-    owned_change(owned, [hash](Filter *filter) { return qht_filter_remove(filter, hash); });
-    return filter_end_change(owned);
+    local_change(local, [hash](Filter *filter) { return qht_filter_remove(filter, hash); });
+    return filter_end_change(local);
 }
 
 /* NULL, which is what an aggregate of no rows gives, counts as an empty filter. */
@@ -148,11 +148,11 @@ QHT_FUNCTION(qht_union)
     if (PG_ARGISNULL(0) || PG_ARGISNULL(1))
         return PG_GETARG_DATUM(PG_ARGISNULL(0) ? 1 : 0);
 
-    OwnedFilter *owned = filter_begin_change(PG_GETARG_DATUM(0));
+    LocalFilter *local = filter_begin_change(PG_GETARG_DATUM(0));
 
     filter_from_datum(PG_GETARG_DATUM(1), &other);
-    owned_merge(owned, &other);
-    return filter_end_change(owned);
+    local_merge(local, &other);
+    return filter_end_change(local);
 }
 
 QHT_FUNCTION(qht_in_place_support)

@@ -50,8 +50,8 @@ struct LastSighting
 
 struct MovingCount
 {
-    OwnedFilter start;
-    OwnedFilter running;
+    LocalFilter start;
+    LocalFilter running;
     bool start_is_empty;
 
     Sighting *ring; /* by position, modulo its size, a power of two */
@@ -99,8 +99,8 @@ reset_running_filter(MovingCount *state)
 {
     const Variant variant = state->start.filter.shape.variant;
 
-    owned_release(&state->running);
-    owned_borrow(&state->running, &state->start.filter, state->start.context);
+    local_release(&state->running);
+    local_borrow(&state->running, &state->start.filter, state->start.context);
     state->duplicates = 0;
     state->trimmed = false;
 
@@ -118,7 +118,7 @@ start_state(FunctionCallInfo fcinfo)
     HASHCTL table = {};
 
     starting_filter(fcinfo, false, &start);
-    owned_copy(&state->start, &start, context);
+    local_copy(&state->start, &start, context);
     state->start_is_empty = filter_is_empty(&start);
     state->evicts_by_recency =
         state->start_is_empty && (start.shape.promise.refresh || start.shape.buckets == 1 ||
@@ -140,7 +140,7 @@ enter(MovingCount *state, uint64 position)
 {
     Sighting *sighting = sighting_at(state, position);
     const CellName cell = cell_of(state, sighting->hash);
-    const Outcome outcome = owned_stream(&state->running, sighting->hash, 0);
+    const Outcome outcome = local_stream(&state->running, sighting->hash, 0);
     const bool hit = (outcome & kDuplicate) != 0;
     bool known;
     auto *last =

@@ -64,7 +64,7 @@ false_array_like(ArrayType *model, size_t count)
 
 /* Streams the next `count` elements, at most kBatchKeys. */
 void
-stream_batch(OwnedFilter *owned, KeyEncoder *encoder, ArrayIterator keys, size_t count, int64 at,
+stream_batch(LocalFilter *local, KeyEncoder *encoder, ArrayIterator keys, size_t count, int64 at,
              bool *duplicates)
 {
     Hash hashes[kBatchKeys];
@@ -81,19 +81,19 @@ stream_batch(OwnedFilter *owned, KeyEncoder *encoder, ArrayIterator keys, size_t
         array_iterate(keys, &value, &null);
         if (!key_encode(encoder, &value, &null, &key))
             continue;
-        hashes[nkeys] = hash_key(&owned->filter, &key);
-        owned->filter.key_kind = key.kind;
+        hashes[nkeys] = hash_key(&local->filter, &key);
+        local->filter.key_kind = key.kind;
         places[nkeys++] = static_cast<uint16_t>(i);
     }
     if (nkeys == 0)
         return;
-    owned_stream_batch(owned, hashes, nkeys, at, outcomes);
+    local_stream_batch(local, hashes, nkeys, at, outcomes);
     for (size_t i = 0; i < nkeys; i++)
         duplicates[places[i]] = (outcomes[i] & kDuplicate) != 0;
 }
 
 ArrayType *
-stream_array(OwnedFilter *owned, KeyEncoder *encoder, ArrayType *keys, int64 at)
+stream_array(LocalFilter *local, KeyEncoder *encoder, ArrayType *keys, int64 at)
 {
     const size_t count = ArrayGetNItems(ARR_NDIM(keys), ARR_DIMS(keys));
     ArrayType *result = false_array_like(keys, count);
@@ -105,7 +105,7 @@ stream_array(OwnedFilter *owned, KeyEncoder *encoder, ArrayType *keys, int64 at)
 
     for (size_t done = 0; done < count; done += kBatchKeys)
     {
-        stream_batch(owned, encoder, iterator, std::min(kBatchKeys, count - done), at,
+        stream_batch(local, encoder, iterator, std::min(kBatchKeys, count - done), at,
                      duplicates + done);
         MemoryContextReset(scratch);
         CHECK_FOR_INTERRUPTS();
@@ -128,11 +128,11 @@ QHT_FUNCTION(qht_stream_all)
     {
         ArrayType *keys = PG_GETARG_ARRAYTYPE_P(kKeys);
         KeyEncoder *encoder = element_encoder(fcinfo, keys);
-        OwnedFilter *owned = filter_begin_change(PG_GETARG_DATUM(kFilter));
-        const int64 at = time_argument(fcinfo, kAt, &owned->filter);
+        LocalFilter *local = filter_begin_change(PG_GETARG_DATUM(kFilter));
+        const int64 at = time_argument(fcinfo, kAt, &local->filter);
 
-        values[1] = PointerGetDatum(stream_array(owned, encoder, keys, at));
-        values[0] = filter_end_change(owned);
+        values[1] = PointerGetDatum(stream_array(local, encoder, keys, at));
+        values[0] = filter_end_change(local);
     }
     return result_row(fcinfo, &call_cache<CallCache>(fcinfo)->result, values, nulls);
 }

@@ -40,7 +40,7 @@ struct CallCache
 
 struct Partition
 {
-    OwnedFilter keys;
+    LocalFilter keys;
     bool started;
     bool limit_varies;       /* it is not a constant, and has to be checked at each row */
     const char *sizing_hint; /* for the first eviction; NULL if the user gave a template */
@@ -60,7 +60,7 @@ start_empty(Partition *partition, const Promise *promise, const char *sizing_hin
 {
     const Shape shape = shape_for_promise(promise);
 
-    owned_init(&partition->keys, &shape, GetMemoryChunkContext(partition));
+    local_init(&partition->keys, &shape, GetMemoryChunkContext(partition));
     partition->sizing_hint = sizing_hint;
     partition->started = true;
 }
@@ -68,7 +68,7 @@ start_empty(Partition *partition, const Promise *promise, const char *sizing_hin
 void
 start_from(Partition *partition, const Filter *filter)
 {
-    owned_copy(&partition->keys, filter, GetMemoryChunkContext(partition));
+    local_copy(&partition->keys, filter, GetMemoryChunkContext(partition));
     partition->started = true;
 }
 
@@ -168,7 +168,7 @@ stream_row(FunctionCallInfo fcinfo, Partition *partition, int64 at)
     if (outgrows_cache(filter))
         qht_filter_prefetch(filter, hash);
 
-    const Outcome outcome = owned_stream(&partition->keys, hash, at);
+    const Outcome outcome = local_stream(&partition->keys, hash, at);
 
     filter->key_kind = key.kind;
     if ((outcome & kEvicted) != 0 && partition->sizing_hint != nullptr && !cache->warned)

@@ -1,7 +1,7 @@
 /*
  * A filter in a backend's memory, which gets room as the core asks for it.
  */
-#include "pg/owned.h"
+#include "pg/local_filter.h"
 
 #include "pg/errors.h"
 #include "key/key.h"
@@ -30,97 +30,97 @@ advise_huge_pages(uint8_t *memory, size_t length)
 } // namespace
 
 void
-owned_init(OwnedFilter *owned, const Shape *shape, MemoryContext context)
+local_init(LocalFilter *local, const Shape *shape, MemoryContext context)
 {
-    qht_filter_init(&owned->filter, shape);
-    owned->context = context;
-    owned->memory = nullptr;
+    qht_filter_init(&local->filter, shape);
+    local->context = context;
+    local->memory = nullptr;
 }
 
 void
-owned_borrow(OwnedFilter *owned, const Filter *source, MemoryContext context)
+local_borrow(LocalFilter *local, const Filter *source, MemoryContext context)
 {
-    *owned = {*source, context, nullptr};
+    *local = {*source, context, nullptr};
 }
 
 /* This stores and reopens, because a move could take the filter to full size before its time. */
 void
-owned_keep(OwnedFilter *owned)
+local_keep(LocalFilter *local)
 {
-    if (owned->memory != nullptr)
+    if (local->memory != nullptr)
         return;
 
-    const size_t length = qht_filter_stored_bytes(&owned->filter);
-    auto *bytes = static_cast<uint8_t *>(MemoryContextAlloc(owned->context, length));
+    const size_t length = qht_filter_stored_bytes(&local->filter);
+    auto *bytes = static_cast<uint8_t *>(MemoryContextAlloc(local->context, length));
 
-    qht_filter_store(&owned->filter, bytes);
-    check_status(qht_filter_open(&owned->filter, bytes, length));
-    owned->memory = bytes;
+    qht_filter_store(&local->filter, bytes);
+    check_status(qht_filter_open(&local->filter, bytes, length));
+    local->memory = bytes;
 }
 
 void
-owned_copy(OwnedFilter *owned, const Filter *source, MemoryContext context)
+local_copy(LocalFilter *local, const Filter *source, MemoryContext context)
 {
-    owned_borrow(owned, source, context);
-    owned_keep(owned);
+    local_borrow(local, source, context);
+    local_keep(local);
 }
 
 void
-owned_release(OwnedFilter *owned)
+local_release(LocalFilter *local)
 {
-    if (owned->memory != nullptr)
-        pfree(owned->memory);
-    owned->memory = nullptr;
+    if (local->memory != nullptr)
+        pfree(local->memory);
+    local->memory = nullptr;
 }
 
 void
-owned_grow(OwnedFilter *owned)
+local_grow(LocalFilter *local)
 {
-    const uint64_t room = qht_filter_room_needed(&owned->filter);
+    const uint64_t room = qht_filter_room_needed(&local->filter);
 
     /* Only a part of a filter table can come to this: other shapes are checked when made. */
     if (room > kMaxCellBytes + kSlackBytes)
         report_status(Status::TooLarge, "A qht value cannot grow past 256 MB.");
 
-    auto *memory = static_cast<uint8_t *>(MemoryContextAlloc(owned->context, room));
+    auto *memory = static_cast<uint8_t *>(MemoryContextAlloc(local->context, room));
 
     advise_huge_pages(memory, room);
-    qht_filter_move(&owned->filter, memory);
-    owned_release(owned);
-    owned->memory = memory;
+    qht_filter_move(&local->filter, memory);
+    local_release(local);
+    local->memory = memory;
 }
 
 void
-owned_stream_batch(OwnedFilter *owned, const Hash *hashes, size_t count, int64_t at,
+local_stream_batch(LocalFilter *local, const Hash *hashes, size_t count, int64_t at,
                    Outcome *outcomes)
 {
     for (size_t done = 0; done < count;)
     {
-        const size_t taken = owned->memory == nullptr
+        const size_t taken = local->memory == nullptr
                                  ? 0
-                                 : qht_filter_stream_batch(&owned->filter, hashes + done,
+                                 : qht_filter_stream_batch(&local->filter, hashes + done,
                                                            count - done, at, outcomes + done);
 
         if (taken == 0)
-            owned_grow(owned);
+            local_grow(local);
         done += taken;
         CHECK_FOR_INTERRUPTS();
     }
 }
 
 int64
-owned_merge(OwnedFilter *owned, const Filter *other)
+local_merge(LocalFilter *local, const Filter *other)
 {
     int64 shared = 0;
 
-    check_same_shape(&owned->filter.shape, &other->shape);
+    check_same_shape(&local->filter.shape, &other->shape);
     if (other->key_kind != 0)
     {
-        key_check_kind(owned->filter.key_kind, other->key_kind);
-        owned->filter.key_kind = other->key_kind;
+        key_check_kind(local->filter.key_kind, other->key_kind);
+        local->filter.key_kind = other->key_kind;
     }
     for_each_entry(other, [&](const Entry &entry)
-                   { shared += (owned_absorb(owned, &entry) & kDuplicate) != 0 ? 1 : 0; });
+                   { shared += (local_absorb(local, &entry) & kDuplicate) != 0 ? 1 : 0; });
     return shared;
 }
 

@@ -13,59 +13,59 @@ namespace qht
 /* The most that the cells of a value may take.  In hex, that is still a line that COPY can read. */
 constexpr uint64_t kMaxCellBytes = uint64_t{256} << 20;
 
-struct OwnedFilter
+struct LocalFilter
 {
     Filter filter;
     MemoryContext context;
     void *memory; /* what holds the cells; NULL while they are borrowed */
 };
 
-void owned_init(OwnedFilter *owned, const Shape *shape, MemoryContext context);
+void local_init(LocalFilter *local, const Shape *shape, MemoryContext context);
 
-/* Copies on write: the source's cells must last until the first change, or owned_keep(). */
-void owned_borrow(OwnedFilter *owned, const Filter *source, MemoryContext context);
-void owned_keep(OwnedFilter *owned);
+/* Copies on write: the source's cells must last until the first change, or local_keep(). */
+void local_borrow(LocalFilter *local, const Filter *source, MemoryContext context);
+void local_keep(LocalFilter *local);
 
 /* Both of the above. */
-void owned_copy(OwnedFilter *owned, const Filter *source, MemoryContext context);
+void local_copy(LocalFilter *local, const Filter *source, MemoryContext context);
 
 /* Gives the memory back; the filter must then be set up again before use. */
-void owned_release(OwnedFilter *owned);
+void local_release(LocalFilter *local);
 
 /* An error leaves the filter as it was. */
-void owned_grow(OwnedFilter *owned);
+void local_grow(LocalFilter *local);
 
 /* Runs one of the core's changes, with room to spare. */
 template <class Change>
 inline Outcome
-owned_change(OwnedFilter *owned, Change change)
+local_change(LocalFilter *local, Change change)
 {
-    if (owned->memory != nullptr)
+    if (local->memory != nullptr)
     {
-        if (const Outcome outcome = change(&owned->filter); outcome != kNeedsRoom)
+        if (const Outcome outcome = change(&local->filter); outcome != kNeedsRoom)
             return outcome;
     }
-    owned_grow(owned);
-    return change(&owned->filter);
+    local_grow(local);
+    return change(&local->filter);
 }
 
 inline Outcome
-owned_stream(OwnedFilter *owned, Hash hash, int64_t at)
+local_stream(LocalFilter *local, Hash hash, int64_t at)
 {
-    return owned_change(owned, [=](Filter *filter) { return qht_filter_stream(filter, hash, at); });
+    return local_change(local, [=](Filter *filter) { return qht_filter_stream(filter, hash, at); });
 }
 
 inline Outcome
-owned_absorb(OwnedFilter *owned, const Entry *entry)
+local_absorb(LocalFilter *local, const Entry *entry)
 {
-    return owned_change(owned, [=](Filter *filter) { return qht_filter_absorb(filter, entry); });
+    return local_change(local, [=](Filter *filter) { return qht_filter_absorb(filter, entry); });
 }
 
-void owned_stream_batch(OwnedFilter *owned, const Hash *hashes, size_t count, int64_t at,
+void local_stream_batch(LocalFilter *local, const Hash *hashes, size_t count, int64_t at,
                         Outcome *outcomes);
 
 /* Adds another filter's keys after its own, and returns how many of them it had already. */
-int64 owned_merge(OwnedFilter *owned, const Filter *other);
+int64 local_merge(LocalFilter *local, const Filter *other);
 
 /* Calls visit(entry) for each cell in use, by row and oldest first. */
 template <class Visit>

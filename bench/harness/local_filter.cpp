@@ -1,4 +1,4 @@
-#include "harness/owned_filter.h"
+#include "harness/local_filter.h"
 
 #include <stdexcept>
 
@@ -47,7 +47,7 @@ sized_shape_in(uint64_t memory_bits, double fpr)
 }
 
 void
-OwnedFilter::stream_batch(const Hash *hashes, size_t count, Outcome *outcomes)
+LocalFilter::stream_batch(const Hash *hashes, size_t count, Outcome *outcomes)
 {
     for (size_t done = 0; done < count;)
     {
@@ -60,7 +60,7 @@ OwnedFilter::stream_batch(const Hash *hashes, size_t count, Outcome *outcomes)
 }
 
 void
-OwnedFilter::grow()
+LocalFilter::grow()
 {
     std::vector<uint8_t> larger(qht_filter_room_needed(&filter_));
     qht_filter_move(&filter_, larger.data());

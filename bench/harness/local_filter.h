@@ -31,11 +31,11 @@ bits_of(const Shape &shape)
     return qht_shape_body_bytes(&shape) * 8;
 }
 
-class OwnedFilter
+class LocalFilter
 {
 public:
-    explicit OwnedFilter(const Shape &shape) { qht_filter_init(&filter_, &shape); }
-    OwnedFilter(OwnedFilter &&) = default;
+    explicit LocalFilter(const Shape &shape) { qht_filter_init(&filter_, &shape); }
+    LocalFilter(LocalFilter &&) = default;
 
     [[nodiscard]] const Shape &shape() const { return filter_.shape; }
 
