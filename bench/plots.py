@@ -1,6 +1,5 @@
-"""The plots of docs/benchmarks.md, drawn from the benchmarks' tables."""
+"""The plots of the manual, drawn from the benchmarks' tables."""
 
-from collections import defaultdict
 from pathlib import Path
 from typing import Any, Callable
 
@@ -18,7 +17,6 @@ LINE_COLOURS = {
 }
 THICK = ("qht_new", "QHT")
 DASHED = ("SQF", "QQHTD")  # they would hide QHT and QHTD
-TIME_UNITS = ("ns", "µs", "ms", "s")
 
 
 def new_figure(width: float, height: float) -> Any:
@@ -101,27 +99,10 @@ def core_speed(tables: Tables) -> Any:
         for title in titles})
 
 
-def sql_speed(tables: Tables) -> Any:
-    groups: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
-    for title in sorted(tables):
-        if title.startswith("SQL figures: "):
-            for work, way, cost, unit in tables[title][1:]:
-                if unit.split()[0] in TIME_UNITS:
-                    groups[work, unit][way] = float(cost)
-
-    # Only where one of the ways is not ours is there a comparison to draw.
-    compared = {key: bars for key, bars in groups.items()
-                if len({"qht" in way.lower() for way in bars}) == 2}
-    if not compared:
-        raise KeyError("SQL figures")
-    return bar_groups(compared)
-
-
 PLOTS: dict[str, Callable[[Tables], Any]] = {
     "error-by-memory": error_by_memory,
     "recall-by-age": recall_by_age,
     "core-speed": core_speed,
-    "sql-speed": sql_speed,
 }
 
 

@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
 """Usage: publish.py RESULTS DOCS
 
-Copies the tables that the benchmarks left in the folder RESULTS into
-DOCS/benchmarks.md, and draws the plots in DOCS/plots.  Whatever has no result
-at hand stays as it is.
+Copies the tables that the benchmarks left in the folder RESULTS into the pages
+in DOCS, sums them up in the README beside that folder, and draws the plots in
+DOCS/plots.  Whatever has no result at hand stays as it is.
 """
 
 import re
@@ -14,9 +14,26 @@ from pathlib import Path
 import plots
 from plots import Table, Tables
 
-# A table of the page stands under a comment that gives the result's title.
+# A table of a page stands under a comment that gives the result's title.
 SLOT = re.compile(r"^<!-- table: (.*) -->\n((?:\|.*\n)*)", re.MULTILINE)
 PRINTED = re.compile(r"^## (.*)\n\n((?:\|.*\n)+)", re.MULTILINE)
+
+# The README's columns.  Each gives a way and a kind of key in the tables of inserts, and a row of
+# the table of sizes.
+HEADLINE_COLUMNS = {
+    "unique index, ordered keys": ("unique index", "ordered bigint",
+                                   "unique index, ordered bigint"),
+    "unique index, random keys": ("unique index", "random uuid", "unique index, random uuid"),
+    "qht": ("qht", "random uuid", "qht with within"),
+    "qht, unlogged": ("qht, unlogged", "random uuid", "qht with time_column"),
+    "no deduplication": ("no deduplication", "random uuid", ""),
+}
+# The README's rows.  Each gives a table of inserts, and which of a cell's figures to take.
+HEADLINE_ROWS = {
+    "steady state, µs a row": ("Steady INSERT", 0),
+    "steady state, bytes of WAL a row": ("Steady INSERT", 1),
+    "bulk load, µs a row": ("Bulk INSERT", 0),
+}
 
 
 def parse_table(text: str) -> Table:
@@ -35,19 +52,34 @@ def find_tables(pattern: re.Pattern[str], text: str) -> Tables:
             for title, body in pattern.findall(text) if body}
 
 
+def readable(figures: str) -> str:
+    """Drops the decimals that a timing cannot support, and groups the thousands."""
+    numbers = [float(figure) for figure in figures.split(" / ")]
+    return " / ".join(f"{n:,.0f}" if n >= 100 else f"{n:.{3 if n >= 10 else 2}g}" for n in numbers)
+
+
 def sql_tables(path: Path) -> Tables:
-    """The figures and the targets that sql/report.bash wrote."""
-    rows: Tables = defaultdict(list)
+    """The figures and the cells that sql/report.bash wrote."""
+    figures: Table = []
+    cells: dict[str, dict[str, dict[str, str]]] = defaultdict(lambda: defaultdict(dict))
     for line in path.read_text(encoding="utf-8").splitlines():
         kind, *fields = (field.replace("|", "&#124;") for field in line.split("\t"))
-        if kind == "target":
-            claim, value, bound, limit, unit, verdict = fields
-            fields = [claim, f"{value} {unit}", f"{bound} {limit}", verdict]
-        rows[kind].append(fields)
-    headings = {"figure": ["work", "way", "cost", "unit"],
-                "target": ["claim", "measured", "target", "verdict"]}
-    return {f"SQL {kind}s: {path.stem}": [headings[kind], *rows[kind]]
-            for kind in rows}
+        if kind == "figure":
+            work, way, cost, unit = fields
+            figures.append([work, way, readable(cost), unit])
+        elif kind == "cell":
+            title, row, column, value = fields
+            cells[title][row][column] = readable(value)
+
+    tables: Tables = {}
+    if figures:
+        tables[f"SQL figures: {path.stem}"] = [["work", "way", "cost", "unit"], *figures]
+    for title, rows in cells.items():
+        fullest_first = sorted(rows.values(), key=len, reverse=True)
+        columns = list(dict.fromkeys(column for row in fullest_first for column in row))
+        tables[title] = [["", *columns]] + [[name, *(row.get(column, "") for column in columns)]
+                                            for name, row in rows.items()]
+    return tables
 
 
 def read_results(folder: Path) -> Tables:
@@ -60,6 +92,33 @@ def read_results(folder: Path) -> Tables:
     return tables
 
 
+def look_up(table: Table, row: str, column: str) -> str:
+    return {line[0]: dict(zip(table[0], line)) for line in table[1:]}[row][column]
+
+
+def headline(tables: Tables) -> Table:
+    """The README's table.  Raises KeyError if one of its figures has not been measured."""
+    columns = HEADLINE_COLUMNS.values()
+    rows = [[name, *(look_up(tables[title], way, keys).split(" / ")[figure]
+                     for way, keys, _ in columns)]
+            for name, (title, figure) in HEADLINE_ROWS.items()]
+    sizes = [look_up(tables["Size"], size, "bytes a key") if size else "" for _, _, size in columns]
+    return [["", *HEADLINE_COLUMNS], *rows, ["bytes a key", *sizes]]
+
+
+def fill_page(page: Path, results: Tables) -> Tables:
+    """Rewrites the page's tables that have a result, and returns all that it then has."""
+    def fill(slot: re.Match[str]) -> str:
+        if slot[1] not in results:
+            print(f"kept, for want of a result: {slot[1]}")
+            return slot[0]
+        return f"<!-- table: {slot[1]} -->\n{render_table(results[slot[1]])}"
+
+    text = SLOT.sub(fill, page.read_text(encoding="utf-8"))
+    page.write_text(text, encoding="utf-8")
+    return find_tables(SLOT, text)
+
+
 def main() -> None:
     if len(sys.argv) != 3:
         sys.exit(__doc__)
@@ -67,17 +126,18 @@ def main() -> None:
     if not results:
         sys.exit(f"no results in {sys.argv[1]}: run a benchmark first")
 
-    page = Path(sys.argv[2], "benchmarks.md")
-    text = page.read_text(encoding="utf-8")
+    docs = Path(sys.argv[2])
+    published: Tables = {}
+    for page in sorted(docs.glob("*.md")):
+        published |= fill_page(page, results)
+    for title in results.keys() - published.keys():
+        print(f"measured, but on no page: {title}")
 
-    def fill(slot: re.Match[str]) -> str:
-        if slot[1] not in results:
-            print(f"kept, for want of a result: {slot[1]}")
-            return slot[0]
-        return f"<!-- table: {slot[1]} -->\n{render_table(results[slot[1]])}"
-
-    page.write_text(SLOT.sub(fill, text), encoding="utf-8")
-    plots.draw_all(find_tables(SLOT, text) | results, page.parent / "plots")
+    try:
+        fill_page(docs / ".." / "README.md", {"Headline": headline(published)})
+    except KeyError as missing:
+        print(f"kept the README's table, for want of a result: {missing}")
+    plots.draw_all(published | results, docs / "plots")
 
 
 if __name__ == "__main__":
