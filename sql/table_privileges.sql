@@ -124,7 +124,7 @@ SELECT qht_create_filter('k1', 100, keyed => true), qht_create_filter('k2', 100,
 SELECT qht_seen('k1', 1), qht_seen('k2', 1);
 ANALYZE k1;
 SELECT count(DISTINCT pg_get_expr(adbin, adrelid)) AS definitions
-FROM pg_attrdef WHERE adrelid IN ('k1'::regclass, 'k2'::regclass);
+FROM pg_attrdef WHERE adrelid IN ('k1'::regclass, 'k2'::regclass) AND adnum = 2;
 SELECT count(*) AS statistics FROM pg_statistic WHERE starelid = 'k1'::regclass;
 SELECT count(*) AS alike FROM k1, k2 WHERE k1.filter::text = k2.filter::text;
 

@@ -104,7 +104,6 @@ SELECT statement, try(statement) FROM (VALUES
     ('CREATE INDEX ON f (shard)'),
     ('CREATE INDEX ON f USING brin (shard)'),
     ('ALTER TABLE f ADD PRIMARY KEY (shard)'),
-    ('DELETE FROM f'),
     ('SELECT FROM f FOR UPDATE'),
     ('SELECT FROM f TABLESAMPLE SYSTEM (50)'),
     ('SELECT FROM f WHERE ctid = ''(1,1)'''),

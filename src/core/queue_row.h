@@ -34,6 +34,19 @@ struct Cell
     uint64_t payload;
 };
 
+/* A row's owner may have another type of cell, with these two functions for its payload. */
+inline void
+read_payload(const uint8_t *bytes, uint64_t offset, unsigned width, uint64_t *payload)
+{
+    *payload = get_bits(bytes, offset, width);
+}
+
+inline void
+write_payload(uint8_t *bytes, uint64_t offset, unsigned width, uint64_t payload)
+{
+    put_bits(bytes, offset, width, payload);
+}
+
 struct QueueLayout
 {
     uint32_t buckets;
@@ -85,7 +98,7 @@ prefetch_oldest_record(const uint8_t *row, const QueueLayout &layout)
     __builtin_prefetch(record + layout.payload_bits / 8 + sizeof(uint64_t) - 1);
 }
 
-template <class Scan>
+template <class Scan, class Cell = qht::Cell>
 class QueueRow
 {
 public:
@@ -202,12 +215,14 @@ private:
         return (load<uint64_t>(records() + record / 8) >> record % 8) & rest_mask();
     }
 
-    uint64_t payload(uint32_t slot) const
+    auto payload(uint32_t slot) const
     {
-        return layout_.payload_bits == 0
-                   ? 0
-                   : get_bits(records(), layout_.record_bit(slot) + layout_.rest_bits,
-                              layout_.payload_bits);
+        decltype(Cell::payload) payload = {};
+
+        if (layout_.payload_bits != 0)
+            read_payload(records(), layout_.record_bit(slot) + layout_.rest_bits,
+                         layout_.payload_bits, &payload);
+        return payload;
     }
 
     Cell read(uint32_t slot) const
@@ -223,7 +238,8 @@ private:
         old.fingerprint |=
             exchange_bits(records(), record, rest_mask(), cell.fingerprint >> kTagBits) << kTagBits;
         if (layout_.payload_bits != 0)
-            put_bits(records(), record + layout_.rest_bits, layout_.payload_bits, cell.payload);
+            write_payload(records(), record + layout_.rest_bits, layout_.payload_bits,
+                          cell.payload);
         store<uint16_t>(tag_at(slot), static_cast<uint16_t>(cell.fingerprint));
         return old;
     }

@@ -2,13 +2,14 @@
  * The table access method "qht".
  *
  * It makes a filter a relation, so that it is owned, granted, logged, vacuumed, dumped and dropped
- * as any other.  As a table it can be scanned, and take back what a scan gave; nothing more.
+ * as any other.  As a table it can be scanned, take back what a scan gave, and delete it.
  */
 #include "table/access_method.h"
 
 #include "pg/compat.h"
 #include "pg/datum.h"
 #include "table/keys.h"
+#include "table/pages.h"
 #include "table/scan.h"
 #include "table/settings.h"
 #include "table/vacuum.h"
@@ -26,7 +27,6 @@ namespace
 
 constexpr char kIndexes[] = "indexes";
 constexpr char kUpdate[] = "UPDATE";
-constexpr char kDelete[] = "DELETE";
 constexpr char kOnConflict[] = "ON CONFLICT";
 constexpr char kRowLocks[] = "row locks";
 constexpr char kSingleRows[] = "access to single rows";
@@ -82,6 +82,35 @@ insert_values(Relation relation, TupleTableSlot **slots, int count, CommandId co
         insert_value(relation, slots[i], command, options, state);
 }
 
+/* Forgets the keys that the statement's scan found in a row. */
+TM_Result
+delete_shard(Relation relation, ItemPointer tid, CommandId command, Snapshot snapshot, Snapshot,
+             bool, TM_FailureData *failure, bool)
+{
+    const uint32_t index = ItemPointerGetBlockNumber(tid) - home_block(0);
+    FilterTable table;
+    uint32_t count = 0;
+
+    read_filter_table(&table, relation);
+    if (!table.is_blank() && index < table.layout.home_pages)
+    {
+        Entry *entries = allocate_entries(table);
+
+        count = list_keys(table, index, snapshot, nullptr, entries);
+        for (uint32_t i = 0; i < count; i++)
+            write_address(table, entries[i].address, Intent::Forget, DT_NOEND);
+        pfree(entries);
+    }
+    if (count > 0)
+        return TM_Ok;
+
+    /* A join can name a row twice.  This answer makes the executor pass over it. */
+    *failure = {};
+    failure->ctid = *tid;
+    failure->cmax = command;
+    return TM_SelfModified;
+}
+
 void
 truncate_in_place(Relation relation)
 {
@@ -127,7 +156,6 @@ set_refusals(TableAmRoutine *routine)
     routine->tuple_satisfies_snapshot = refuse<kSingleRows>;
     routine->tuple_insert_speculative = refuse<kOnConflict>;
     routine->tuple_complete_speculative = refuse<kOnConflict>;
-    routine->tuple_delete = refuse<kDelete>;
     routine->tuple_update = refuse<kUpdate>;
     routine->tuple_lock = refuse<kRowLocks>;
     routine->scan_sample_next_block = refuse<kSampling>;
@@ -146,6 +174,7 @@ make_routine()
     set_refusals(&routine);
     routine.tuple_insert = insert_value;
     routine.multi_insert = insert_values;
+    routine.tuple_delete = delete_shard;
 
     /* Making and copying files, with an unlogged table's init fork, does not look inside pages. */
     routine.*kSetNewStorageCallback = heap->*kSetNewStorageCallback;

@@ -1,5 +1,5 @@
 /*
- * Opening, claiming and resetting a filter table.
+ * Opening a filter table, initializing it on first use, and resetting it.
  */
 #include "table/filter_table.h"
 
@@ -7,6 +7,7 @@
 #include "pg/compat.h"
 #include "key/key.h"
 #include "table/access_method.h"
+#include "table/hooks.h"
 #include "table/pages.h"
 #include "table/settings.h"
 
@@ -21,39 +22,60 @@ extern "C"
 namespace qht
 {
 
+TimestampTz (*before_filter_use_hook)(Relation filter) = nullptr;
+bool (*before_filter_load_hook)(const FilterTable &table, TimestampTz latest) = nullptr;
+
 namespace
 {
 
-/* In place of rows, a claimed metapage has an empty value in the exchange form. */
-constexpr size_t kClaimBytes = kHeaderBytes + kSlackBytes + kChecksumBytes;
+/*
+ * In place of cells, an initialized metapage has its PageKind in one byte, and an empty value in
+ * the exchange form.  In format 1 that byte is the value's own first, and so release 1.0 refuses
+ * the other kinds.
+ */
+constexpr size_t kKindAt = kPageRowsAt;
+constexpr size_t kValueBytes = kHeaderBytes + kSlackBytes + kChecksumBytes;
+constexpr size_t kShapeBytes = sizeof(uint64_t) + kValueBytes;
 
-uint8_t *
-claim_in(uint8_t *body)
+static_assert(kKindAt + kShapeBytes <= kRosterAt);
+
+size_t
+value_offset(PageKind kind)
 {
-    return body + kPageRowsAt;
+    return kKindAt + (kind == PageKind::Format1 ? 0 : sizeof(uint64_t));
 }
 
 void
-set_shape(FilterTable *table, const Shape &shape)
+set_shape(FilterTable *table, const TableShape &shape)
 {
     table->shape = shape;
     table->layout = qht_page_layout(&shape);
 }
 
-/* Fills in the table from a locked metapage, if it is claimed. */
 void
-read_claim(FilterTable *table, Buffer buffer)
+set_blank(FilterTable *table, Relation relation)
 {
-    const uint8_t *claim = claim_in(body_of(BufferGetPage(buffer)));
+    *table = {};
+    table->relation = relation;
+    table->doubted_until = DT_NOBEGIN;
+}
+
+/* Fills in the table from a locked metapage, if it is initialized. */
+void
+read_shape(FilterTable *table, Buffer buffer)
+{
+    const uint8_t *body = body_of(BufferGetPage(buffer));
+    const auto kind = static_cast<PageKind>(body[kKindAt]);
     Filter value;
 
     check_page(table->relation, buffer);
-    if (std::all_of(claim, claim + kClaimBytes, [](uint8_t byte) { return byte == 0; }))
+    if (std::all_of(body + kKindAt, body + kKindAt + kShapeBytes,
+                    [](uint8_t byte) { return byte == 0; }))
         return;
-    if (qht_filter_open_sealed(&value, claim, kClaimBytes) != Status::Ok ||
-        value.shape.variant != Variant::Sized || value.key_kind == 0)
+    if (qht_filter_open_sealed(&value, body + value_offset(kind), kValueBytes) != Status::Ok ||
+        !is_table_shape(value.shape, body[kKindAt]) || value.key_kind == 0)
         report_damage(table->relation, kMetaBlock);
-    set_shape(table, value.shape);
+    set_shape(table, {value.shape, kind});
     table->key_kind = value.key_kind;
 }
 
@@ -75,38 +97,31 @@ check_new_metapage(Relation relation)
     UnlockReleaseBuffer(next);
 }
 
-Shape
-with_random_secret(Shape shape)
+Hasher
+with_random_secret(Hasher hasher)
 {
-    if (shape.hasher.keyed && !pg_strong_random(shape.hasher.key, sizeof(shape.hasher.key)))
+    if (hasher.keyed && !pg_strong_random(hasher.key, sizeof(hasher.key)))
         ereport(ERROR,
                 (errcode(ERRCODE_INTERNAL_ERROR), errmsg("could not generate a random secret")));
-    return shape;
+    return hasher;
 }
 
-/* Of sessions that race to claim a table, the first wins and the others take its secret. */
-void
-claim_blank(FilterTable *table, uint64_t key_kind, const Shape &shape)
+/*
+ * Does a key have its fingerprint and its lifetime in both shapes?  A value must also have the
+ * table's rows, unless the two formats give the same settings different rows.
+ */
+bool
+can_load(const Shape &source, const TableShape &shape)
 {
-    Relation relation = table->relation;
+    TableShape format1;
 
-    allocate_blocks(relation, block_count(shape));
-
-    const Buffer buffer = lock_block(relation, kMetaBlock, true);
-
-    read_claim(table, buffer);
-    if (table->is_blank())
-    {
-        PageChange change(relation, buffer);
-        uint8_t *claim = claim_in(change.body());
-
-        qht_listing_store(&shape, key_kind, nullptr, 0, claim);
-        qht_filter_seal(claim, kClaimBytes - kChecksumBytes);
-        change.note(claim, kClaimBytes);
-        change.finish();
-        read_claim(table, buffer);
-    }
-    UnlockReleaseBuffer(buffer);
+    if (matches_settings(source, shape))
+        return true;
+    if (shape.kind != PageKind::Format2 ||
+        qht_shape_paged(&format1, &shape.promise, PageKind::Format1) != Status::Ok)
+        return false;
+    format1.hasher = shape.hasher;
+    return format1.fingerprint_bits == shape.fingerprint_bits && matches_settings(source, format1);
 }
 
 [[noreturn]] void
@@ -161,8 +176,7 @@ open_filter_relation(Oid filter, LOCKMODE mode)
 void
 read_metapage(FilterTable *table, Relation relation)
 {
-    *table = {};
-    table->relation = relation;
+    set_blank(table, relation);
     if (RelationGetNumberOfBlocks(relation) == 0)
         return;
 
@@ -171,7 +185,7 @@ read_metapage(FilterTable *table, Relation relation)
     if (PageIsNew(BufferGetPage(buffer)))
         check_new_metapage(relation);
     else
-        read_claim(table, buffer);
+        read_shape(table, buffer);
     UnlockReleaseBuffer(buffer);
 }
 
@@ -189,17 +203,16 @@ read_filter_table(FilterTable *table, Relation relation)
                                RelationGetRelationName(relation)),
                         errhint("Ask the primary, or make the table logged.")));
 
-    Shape settings;
-    const bool has_settings = read_settings(relation, &settings);
+    TableShape settings;
 
+    read_settings(relation, &settings);
     read_metapage(table, relation);
     if (table->is_blank())
     {
-        if (has_settings)
-            set_shape(table, settings);
+        set_shape(table, settings);
         return;
     }
-    if (has_settings && !matches_settings(table->shape, settings))
+    if (table->shape.kind != settings.kind || !matches_settings(table->shape, settings))
         ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
                         errmsg("filter table \"%s\" holds keys under other settings",
                                RelationGetRelationName(relation)),
@@ -210,17 +223,57 @@ read_filter_table(FilterTable *table, Relation relation)
 }
 
 void
-claim_filter_table(FilterTable *table, uint64_t key_kind, const Shape *source)
+use_filter_table(FilterTable *table, Relation relation)
 {
-    const bool has_shape = table->shape.variant == Variant::Sized;
+    const TimestampTz doubted_until =
+        before_filter_use_hook != nullptr ? before_filter_use_hook(relation) : DT_NOBEGIN;
 
-    if (source != nullptr && (source->variant != Variant::Sized ||
-                              (has_shape && !matches_settings(*source, table->shape))))
+    read_filter_table(table, relation);
+    table->doubted_until = doubted_until;
+}
+
+/* Of sessions that race to initialize a table, the first wins and the others take its secret. */
+void
+initialize_storage(FilterTable *table, Relation relation, const TableShape &shape,
+                   uint64_t key_kind)
+{
+    allocate_blocks(relation, block_count(shape));
+
+    const Buffer buffer = lock_block(relation, kMetaBlock, true);
+
+    set_blank(table, relation);
+    read_shape(table, buffer);
+    if (table->is_blank())
+    {
+        PageChange change(relation, buffer);
+        uint8_t *value = change.body() + value_offset(shape.kind);
+
+        qht_listing_store(&shape, key_kind, nullptr, 0, value);
+        qht_filter_seal(value, kValueBytes - kChecksumBytes);
+        change.body()[kKindAt] = static_cast<uint8_t>(shape.kind);
+        change.note(change.body() + kKindAt, kShapeBytes);
+        change.finish();
+        read_shape(table, buffer);
+    }
+    UnlockReleaseBuffer(buffer);
+    Assert(!table->is_blank());
+}
+
+void
+initialize_filter_table(FilterTable *table, uint64_t key_kind, const Shape *source)
+{
+    Assert(table->shape.variant == Variant::Sized);
+    if (source != nullptr && !can_load(*source, table->shape))
         report_unlike_value(table->relation, false);
     if (table->is_blank())
-        claim_blank(table, key_kind,
-                    source != nullptr ? *source : with_random_secret(table->shape));
-    if (source != nullptr && qht_shape_compare(source, &table->shape) != Status::Ok)
+    {
+        TableShape shape = table->shape;
+
+        shape.hasher = source != nullptr ? source->hasher : with_random_secret(shape.hasher);
+        initialize_storage(table, table->relation, shape, key_kind);
+    }
+    if (source != nullptr &&
+        memcmp(source->hasher.key, table->shape.hasher.key, kHashKeyBytes) != 0)
         report_unlike_value(table->relation, true);
     key_check_kind(table->key_kind, key_kind);
 }
@@ -229,7 +282,7 @@ void
 reset_filter_table(Oid filter)
 {
     Relation relation = open_filter_relation(filter, AccessExclusiveLock);
-    Shape settings;
+    TableShape settings;
 
     read_settings(relation, &settings);
     set_new_storage(relation);

@@ -2,9 +2,9 @@
  * An open filter table, and its metapage.
  *
  * A filter table starts blank, and is blank again after a reset, after a crash if it is unlogged,
- * and when a dump has restored only its definition.  Its first key claims it: that writes the
- * shape, the secret and the kind of key to the metapage, which never changes again.  Claiming is
- * not transactional, and need not be, since a claim by itself holds no key.
+ * and when a dump has restored only its definition.  Its first key initializes it: that writes the
+ * shape, the secret and the kind of key to the metapage, where they never change.  This is not
+ * transactional, and need not be, since it stores no key.
  */
 #pragma once
 
@@ -25,12 +25,25 @@ namespace qht
 struct FilterTable
 {
     Relation relation;
-    Shape shape; /* while blank, the settings */
+    TableShape shape; /* while blank, the settings */
     PageLayout layout;
     uint64_t key_kind; /* zero while blank */
 
+    /* Readers take keys up to this time as absent; see before_filter_use_hook. */
+    TimestampTz doubted_until;
+
     bool is_blank() const { return key_kind == 0; }
-    static BlockNumber block_of_page(uint32_t page) { return page + 1; }
+    int format() const { return shape.kind == PageKind::Format1 ? 1 : 2; }
+    bool has_event_time() const { return layout.event_time; }
+
+    /* The time of a key in this state, in microseconds; zero if keys have no times. */
+    TimestampTz time_of(KeyState state) const { return state.time * layout.tick; }
+
+    bool is_doubted(KeyState state) const
+    {
+        return doubted_until != DT_NOBEGIN &&
+               (layout.window == 0 || time_of(state) <= doubted_until);
+    }
 };
 
 bool is_filter_table(Relation relation);
@@ -44,14 +57,21 @@ Relation open_filter_relation(Oid filter, LOCKMODE mode);
 /* Reads the metapage, and holds it against the table's definition. */
 void read_filter_table(FilterTable *table, Relation relation);
 
+/* The same after before_filter_use_hook, for whatever uses a filter apart from its triggers. */
+void use_filter_table(FilterTable *table, Relation relation);
+
 /* Reads the metapage alone, for VACUUM, which must work whatever the definition says. */
 void read_metapage(FilterTable *table, Relation relation);
 
 /*
- * Readies the table for keys of a kind, claiming it if it is blank.  Keys that are already hashed
- * come with the shape that hashed them; otherwise `source` is NULL.
+ * Readies the table for keys of a kind, initializing it if it is blank.  Keys that are already
+ * hashed come with the shape that hashed them; otherwise `source` is NULL.
  */
-void claim_filter_table(FilterTable *table, uint64_t key_kind, const Shape *source);
+void initialize_filter_table(FilterTable *table, uint64_t key_kind, const Shape *source);
+
+/* Gives a relation whose storage is blank this very shape, whatever its definition says. */
+void initialize_storage(FilterTable *table, Relation relation, const TableShape &shape,
+                        uint64_t key_kind);
 
 /*
  * Makes the table blank, as TRUNCATE would: it locks out everyone, and can be rolled back.  The

@@ -43,7 +43,7 @@ with_key(FunctionCallInfo fcinfo, AclMode privilege, Use use)
     FilterTable table;
     Key key;
 
-    read_filter_table(&table, filter);
+    use_filter_table(&table, filter);
 
     bool result = key_encode_argument(fcinfo, 1, call_cache<KeyEncoder *>(fcinfo), &key);
 
@@ -76,8 +76,9 @@ QHT_FUNCTION(qht_create_filter)
     required_argument(fcinfo, 5, "unlogged");
     required_argument(fcinfo, 6, "keyed");
 
-    const Shape settings = settings_for(PG_GETARG_INT64(1), within_argument(fcinfo, 2),
-                                        PG_GETARG_FLOAT8(3), PG_GETARG_BOOL(4), PG_GETARG_BOOL(6));
+    const TableShape settings =
+        settings_for(PG_GETARG_INT64(1), within_argument(fcinfo, 2), PG_GETARG_FLOAT8(3),
+                     PG_GETARG_BOOL(4), PG_GETARG_BOOL(6));
     const RangeVar *name = makeRangeVarFromNameList(textToQualifiedNameList(PG_GETARG_TEXT_PP(0)));
 
     PG_RETURN_OID(create_filter_table(

@@ -38,7 +38,7 @@ struct RecentBuffer
 RecentBuffer recent_buffers[16384];
 
 /* Pinning a recent buffer does not count as a use, so one pin in this many goes the long way. */
-constexpr unsigned kPinsPerCountedUse = 8;
+constexpr unsigned kPinsPerCountedUse = 7;
 unsigned pins = 0;
 
 PageHeader
@@ -60,6 +60,54 @@ add_rebuild_hint(void *)
 {
     if (geterrcode() == ERRCODE_DATA_CORRUPTED)
         errhint_rebuild();
+}
+
+Buffer
+pin_block(Relation relation, BlockNumber block, BufferAccessStrategy strategy)
+{
+    ErrorContextCallback callback = {error_context_stack, add_rebuild_hint, nullptr};
+
+    error_context_stack = &callback;
+
+    const Buffer buffer = ReadBufferExtended(relation, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+
+    error_context_stack = callback.previous;
+    return buffer;
+}
+
+/* Pins a page of cells, and prefetches its header and the tags of the queue that we will scan. */
+Buffer
+pin_for_queue(Relation relation, BlockNumber block, const PageLayout &layout, uint32_t queue,
+              BufferAccessStrategy strategy)
+{
+    const PageRole role = role_of_block(layout, block);
+    RecentBuffer &recent = recent_buffers[(block + murmurhash32(RelationGetRelid(relation))) %
+                                          lengthof(recent_buffers)];
+    const auto prefetch = [&](Buffer buffer) __attribute__((always_inline))
+    {
+        Page page = BufferGetPage(buffer);
+
+        __builtin_prefetch(page);
+        prefetch_tags(PageBody(body_of(page), layout, role).queue_start(queue),
+                      role == PageRole::Home ? layout.row : layout.lane);
+    };
+    const bool is_recent = recent.block == block && recent.buffer > 0;
+
+    if (is_recent)
+    {
+        __builtin_prefetch(GetBufferDescriptor(recent.buffer - 1), 1);
+        prefetch(recent.buffer);
+        if (++pins % kPinsPerCountedUse != 0 && !RelationUsesLocalBuffers(relation) &&
+            pin_recent_buffer(relation, block, recent.buffer))
+            return recent.buffer;
+    }
+
+    const Buffer buffer = pin_block(relation, block, strategy);
+
+    if (!is_recent || buffer != recent.buffer)
+        prefetch(buffer);
+    recent = {block, buffer};
+    return buffer;
 }
 
 void
@@ -107,13 +155,8 @@ report_damage(Relation relation, BlockNumber block)
 Buffer
 lock_block(Relation relation, BlockNumber block, bool exclusive, BufferAccessStrategy strategy)
 {
-    ErrorContextCallback callback = {error_context_stack, add_rebuild_hint, nullptr};
+    const Buffer buffer = pin_block(relation, block, strategy);
 
-    error_context_stack = &callback;
-
-    const Buffer buffer = ReadBufferExtended(relation, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
-
-    error_context_stack = callback.previous;
     LockBuffer(buffer, exclusive ? BUFFER_LOCK_EXCLUSIVE : BUFFER_LOCK_SHARE);
     return buffer;
 }
@@ -140,39 +183,36 @@ lock_page(Relation relation, BlockNumber block, bool exclusive, BufferAccessStra
     return buffer;
 }
 
-Buffer
-lock_page_for_row(Relation relation, BlockNumber block, const PageLayout &layout, uint32_t row)
+LockedPair
+lock_pair(Relation relation, const PageLayout &layout, uint32_t filter_row, bool exclusive,
+          BufferAccessStrategy strategy)
 {
-    RecentBuffer &recent = recent_buffers[(block + murmurhash32(RelationGetRelid(relation))) %
-                                          lengthof(recent_buffers)];
-    const auto row_in = [&](Buffer buffer)
-    { return PageBody(body_of(BufferGetPage(buffer)), layout).row_bytes(row); };
-    const auto prefetch_page = [&](Buffer buffer) __attribute__((always_inline))
-    {
-        __builtin_prefetch(BufferGetPage(buffer));
-        prefetch_tags(row_in(buffer), layout.row);
-    };
-    const bool is_recent = recent.block == block && recent.buffer > 0;
-    Buffer buffer = recent.buffer;
+    const uint32_t row = filter_row % layout.rows_per_page;
+    LockedPair pair = {filter_row / layout.rows_per_page, InvalidBuffer, InvalidBuffer};
 
-    if (is_recent)
+    Assert(pair.index < layout.home_pages);
+
+    /* Pin both first, so that nobody waits for a lock of ours while we wait for the disk. */
+    pair.home = pin_for_queue(relation, home_block(pair.index), layout, row, strategy);
+    if (layout.front_pages != 0)
+        pair.front = pin_for_queue(relation, front_block(layout, pair.index), layout,
+                                   pair.index % kLanesPerFront, strategy);
+    for (const Buffer buffer : {pair.home, pair.front})
     {
-        __builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
-        prefetch_page(buffer);
+        if (buffer == InvalidBuffer)
+            continue;
+        LockBuffer(buffer, exclusive ? BUFFER_LOCK_EXCLUSIVE : BUFFER_LOCK_SHARE);
+        check_page(relation, buffer);
     }
-    if (is_recent && ++pins % kPinsPerCountedUse != 0 && !RelationUsesLocalBuffers(relation) &&
-        pin_recent_buffer(relation, block, buffer))
-        LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
-    else
-    {
-        buffer = lock_block(relation, block, true);
-        if (!is_recent || buffer != recent.buffer)
-            prefetch_page(buffer);
-        recent = {block, buffer};
-    }
-    prefetch_oldest_record(row_in(buffer), layout.row);
-    check_page(relation, buffer);
-    return buffer;
+    return pair;
+}
+
+void
+LockedPair::release() const
+{
+    if (front != InvalidBuffer)
+        UnlockReleaseBuffer(front);
+    UnlockReleaseBuffer(home);
 }
 
 void
@@ -202,25 +242,51 @@ allocate_blocks(Relation relation, BlockNumber count)
     FreeAccessStrategy(strategy);
 }
 
-PageChange::PageChange(Relation relation, Buffer buffer) : relation_(relation), buffer_(buffer)
+PageChange::PageChange(Relation relation, Buffer buffer, Buffer second) : relation_(relation)
 {
     if (kKnownGenericWalLayout)
-    {
-        page_ = BufferGetPage(buffer);
         START_CRIT_SECTION();
-    }
     else
-    {
         generic_ = GenericXLogStart(relation);
-        page_ = GenericXLogRegisterBuffer(generic_, buffer, 0);
-    }
+    add(buffer);
+    add(second);
+    Assert(count_ > 0);
+}
 
-    /* Replay zeroes the hole, so the rows must stop being one. */
-    if (LocationIndex &lower = header_of(page_)->pd_lower; lower != kUsedPageEnd)
+void
+PageChange::add(Buffer buffer)
+{
+    if (buffer == InvalidBuffer)
+        return;
+
+    Part &part = parts_[count_++];
+
+    part.buffer = buffer;
+    part.page = kKnownGenericWalLayout ? BufferGetPage(buffer)
+                                       : GenericXLogRegisterBuffer(generic_, buffer, 0);
+    part.whole_page = false;
+    part.used = 0;
+
+    /* Replay zeroes the hole, so the cells must stop being one. */
+    if (LocationIndex &lower = header_of(part.page)->pd_lower; lower != kUsedPageEnd)
     {
         lower = kUsedPageEnd;
         note(reinterpret_cast<uint8_t *>(&lower), sizeof(lower));
     }
+
+    /* The counts change without WAL, like hint bits, and each record brings them up to date. */
+    note(body_of(part.page) + kLetThroughAt, kCountsBytes);
+}
+
+uint8_t *
+PageChange::body(Buffer buffer) const
+{
+    for (int i = 0; i < count_; i++)
+    {
+        if (parts_[i].buffer == buffer)
+            return body_of(parts_[i].page);
+    }
+    return nullptr;
 }
 
 /*
@@ -230,45 +296,102 @@ PageChange::PageChange(Relation relation, Buffer buffer) : relation_(relation), 
 void
 PageChange::note(const uint8_t *start, size_t length)
 {
-    const OffsetNumber header[] = {
-        static_cast<OffsetNumber>(start - reinterpret_cast<uint8_t *>(page_)),
-        static_cast<OffsetNumber>(length)};
+    const auto offset_in = [start](const Part &part)
+    { return reinterpret_cast<uintptr_t>(start) - reinterpret_cast<uintptr_t>(part.page); };
+    Part &part = parts_[offset_in(parts_[0]) < BLCKSZ ? 0 : count_ - 1];
+    const OffsetNumber header[] = {static_cast<OffsetNumber>(offset_in(part)),
+                                   static_cast<OffsetNumber>(length)};
 
-    if (used_ + sizeof(header) + length > sizeof(fragments_))
+    Assert(offset_in(part) < BLCKSZ && offset_in(part) + length <= BLCKSZ);
+    if (part.used + sizeof(header) + length > sizeof(part.fragments))
     {
-        note_whole_page();
+        part.whole_page = true;
         return;
     }
-    memcpy(fragments_ + used_, header, sizeof(header));
-    memcpy(fragments_ + used_ + sizeof(header), start, length);
-    used_ += sizeof(header) + length;
+    memcpy(part.fragments + part.used, header, sizeof(header));
+    memcpy(part.fragments + part.used + sizeof(header), start, length);
+    part.used += sizeof(header) + length;
 }
 
 void
 PageChange::write_record()
 {
     XLogBeginInsert();
-    XLogRegisterBuffer(0, buffer_, REGBUF_STANDARD | (whole_page_ ? REGBUF_FORCE_IMAGE : 0));
-    if (!whole_page_)
-        XLogRegisterBufData(0, fragments_, static_cast<int>(used_));
+    for (int i = 0; i < count_; i++)
+    {
+        Part &part = parts_[i];
+
+        XLogRegisterBuffer(i, part.buffer,
+                           REGBUF_STANDARD | (part.whole_page ? REGBUF_FORCE_IMAGE : 0));
+        if (!part.whole_page)
+            XLogRegisterBufData(i, part.fragments, static_cast<int>(part.used));
+    }
 
     const XLogRecPtr lsn = XLogInsert(RM_GENERIC_ID, 0);
 
-    PageSetLSN(page_, lsn);
+    for (int i = 0; i < count_; i++)
+        PageSetLSN(parts_[i].page, lsn);
+}
+
+/*
+ * GenericXLogFinish logs the bytes in which our copy differs from the buffer, and then overwrites
+ * the buffer.  Spoiling the buffer's counts makes it log those too.
+ */
+void
+PageChange::finish_generic()
+{
+    for (int i = 0; i < count_; i++)
+    {
+        for (size_t offset = kLetThroughAt; offset < kLetThroughAt + kCountsBytes; offset++)
+            body_of(BufferGetPage(parts_[i].buffer))[offset] =
+                static_cast<uint8_t>(~body_of(parts_[i].page)[offset]);
+    }
+    GenericXLogFinish(generic_);
 }
 
 void
 PageChange::finish()
 {
-    if (generic_ != nullptr)
+    if (!kKnownGenericWalLayout)
     {
-        GenericXLogFinish(generic_);
+        finish_generic();
         return;
     }
-    MarkBufferDirty(buffer_);
+    for (int i = 0; i < count_; i++)
+        MarkBufferDirty(parts_[i].buffer);
     if (RelationNeedsWAL(relation_))
         write_record();
     END_CRIT_SECTION();
+}
+
+bool
+copy_page(Relation relation, BlockNumber block, bool required, uint8_t *body)
+{
+    const Buffer buffer = lock_block(relation, block, false);
+    const bool exists = required || !PageIsNew(BufferGetPage(buffer));
+
+    if (exists)
+    {
+        check_page(relation, buffer);
+        memcpy(body, body_of(BufferGetPage(buffer)), kPageBodyBytes);
+    }
+    UnlockReleaseBuffer(buffer);
+    return exists;
+}
+
+void
+overwrite_page(Relation relation, Buffer buffer, const uint8_t *body)
+{
+    constexpr size_t kLength = kPageBodyBytes - kEpochAt;
+
+    if (memcmp(body_of(BufferGetPage(buffer)) + kEpochAt, body + kEpochAt, kLength) == 0)
+        return;
+
+    PageChange change(relation, buffer);
+
+    memcpy(change.body() + kEpochAt, body + kEpochAt, kLength);
+    change.note(change.body() + kEpochAt, kLength);
+    change.finish();
 }
 
 } // namespace qht

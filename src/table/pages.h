@@ -1,9 +1,10 @@
 /*
  * The pages of a filter table in shared buffers: reading, checking, changing and allocating them.
  *
- * Block 0 is the metapage, and every other block holds rows of the filter as core/page/page.h lays
- * them out.  All have the server's standard header and no line pointers.  Until a page's rows are
- * first written they count as its hole, so that making a filter writes little WAL.
+ * Block 0 is the metapage.  Then come the home pages and the front pages, as core/page/page.h lays
+ * them out, and then any blocks of the roster.  All have the server's standard header and no line
+ * pointers.  Until a page's cells are first written they count as its hole, so that making a filter
+ * writes little WAL.
  */
 #pragma once
 
@@ -23,11 +24,35 @@ namespace qht
 
 constexpr BlockNumber kMetaBlock = 0;
 
-/* The metapage and the pages of rows. */
+/* The metapage's body belongs to the roster from this offset on. */
+constexpr size_t kRosterAt = 512;
+
 inline BlockNumber
-block_count(const Shape &shape)
+home_block(uint32_t index)
 {
-    return qht_page_layout(&shape).pages + 1;
+    return 1 + index;
+}
+
+/* The front page that has the lane of a home page. */
+inline BlockNumber
+front_block(const PageLayout &layout, uint32_t index)
+{
+    return 1 + layout.home_pages + index / kLanesPerFront;
+}
+
+/* The metapage and the pages of cells. */
+inline BlockNumber
+block_count(const TableShape &shape)
+{
+    const PageLayout layout = qht_page_layout(&shape);
+
+    return 1 + layout.home_pages + layout.front_pages;
+}
+
+inline PageRole
+role_of_block(const PageLayout &layout, BlockNumber block)
+{
+    return block <= layout.home_pages ? PageRole::Home : PageRole::Front;
 }
 
 inline uint8_t *
@@ -49,37 +74,72 @@ void check_page(Relation relation, Buffer buffer);
 Buffer lock_page(Relation relation, BlockNumber block, bool exclusive,
                  BufferAccessStrategy strategy = nullptr);
 
-/* The same for a write to one row, which is on its way to the cache by the time this returns. */
-Buffer lock_page_for_row(Relation relation, BlockNumber block, const PageLayout &layout,
-                         uint32_t row);
+/* A home page and its front page, pinned, locked and checked. */
+struct LockedPair
+{
+    uint32_t index; /* of the home page */
+    Buffer home;
+    Buffer front; /* InvalidBuffer in format 1 */
+
+    PagePair pages(const PageLayout &layout) const
+    {
+        return {layout, index, body_of(BufferGetPage(home)),
+                front != InvalidBuffer ? body_of(BufferGetPage(front)) : nullptr};
+    }
+
+    Buffer buffer_with_counts() const { return front != InvalidBuffer ? front : home; }
+    void release() const;
+};
+
+/* Locks the pages that hold a row of the filter, and fetches that row into the cache meanwhile. */
+LockedPair lock_pair(Relation relation, const PageLayout &layout, uint32_t filter_row,
+                     bool exclusive, BufferAccessStrategy strategy = nullptr);
 
 /* Makes and formats whichever of blocks [0, count) are missing, as after an interrupted call. */
 void allocate_blocks(Relation relation, BlockNumber count);
 
 /*
- * One WAL-logged change to an exclusively locked page.  Write through body(), note() what was
- * written, and finish().  In between is a critical section.
+ * One WAL-logged change to an exclusively locked page, or atomically to two.  Write through body(),
+ * note() what was written, and finish().  In between is a critical section.
  */
 class PageChange
 {
 public:
-    PageChange(Relation relation, Buffer buffer);
+    /* Either buffer may be invalid.  Give them in the order of locking, which replay follows. */
+    PageChange(Relation relation, Buffer buffer, Buffer second = InvalidBuffer);
 
-    uint8_t *body() const { return body_of(page_); }
+    /* NULL for a buffer that is not part of the change. */
+    uint8_t *body(Buffer buffer) const;
+    uint8_t *body() const { return body_of(parts_[0].page); }
+
     void note(const uint8_t *start, size_t length);
-    void note_whole_page() { whole_page_ = true; }
+    void note_whole_page() { note(body(), kPageBodyBytes); }
     void finish();
 
 private:
+    struct Part
+    {
+        Buffer buffer;
+        Page page;
+        bool whole_page;
+        size_t used;
+        char fragments[BLCKSZ / 2];
+    };
+
+    void add(Buffer buffer);
     void write_record();
+    void finish_generic();
 
     Relation relation_;
-    Buffer buffer_;
-    Page page_;
     GenericXLogState *generic_ = nullptr;
-    bool whole_page_ = false;
-    size_t used_ = 0;
-    char fragments_[BLCKSZ];
+    int count_ = 0;
+    Part parts_[2];
 };
+
+/* Copies a page's body.  Unless it is required, returns false for one that was never formatted. */
+bool copy_page(Relation relation, BlockNumber block, bool required, uint8_t *body);
+
+/* Replaces all of a locked page's body but the fields that say which page it is. */
+void overwrite_page(Relation relation, Buffer buffer, const uint8_t *body);
 
 } // namespace qht

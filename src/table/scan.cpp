@@ -46,7 +46,7 @@ cells_per_page(const FilterTable &table)
 uint32_t
 pages_with_keys(const FilterTable &table)
 {
-    return table.is_blank() ? 0 : table.layout.pages;
+    return table.is_blank() ? 0 : table.layout.home_pages;
 }
 
 /*
@@ -56,33 +56,13 @@ pages_with_keys(const FilterTable &table)
 void
 check_recovery_conflict(Relation relation, const PageBody &page, Snapshot snapshot)
 {
-    if (snapshot != nullptr && snapshot->takenDuringRecovery &&
+    if (snapshot != nullptr && snapshot->takenDuringRecovery && page.exists() &&
         page.get(kNewestFrozenAt) >= widen_xid(snapshot->xmin))
         ereport(ERROR, (errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
                         errmsg("canceling statement due to conflict with recovery"),
                         errdetail("Filter table \"%s\" was frozen after the snapshot was taken.",
                                   RelationGetRelationName(relation)),
                         errhint("Try again, or turn on hot_standby_feedback.")));
-}
-
-/* Lists the live keys of a locked page.  The snapshot may be NULL. */
-uint32_t
-list_keys(const FilterTable &table, Buffer buffer, uint32_t index, Snapshot snapshot,
-          Entry *entries)
-{
-    const PageBody page(body_of(BufferGetPage(buffer)), table.layout);
-    const BlockNumber block = FilterTable::block_of_page(index);
-
-    check_recovery_conflict(table.relation, page, snapshot);
-
-    const uint32_t count =
-        list_page(page, index * table.layout.rows_per_page, current_tick(table.layout),
-                  Transactions(table.relation, block, snapshot), entries);
-
-    /* The last page may have rows to spare, which nothing writes to. */
-    if (count > 0 && entries[count - 1].address.row >= table.shape.rows)
-        report_damage(table.relation, block);
-    return count;
 }
 
 bool
@@ -107,7 +87,7 @@ scan_begin(Relation relation, Snapshot snapshot, int nkeys, ScanKeyData *,
 
     auto *scan = allocate<Scan>(CurrentMemoryContext);
 
-    read_filter_table(&scan->table, relation);
+    use_filter_table(&scan->table, relation);
     RelationIncrementReferenceCount(relation);
     scan->base.rs_rd = relation;
     scan->base.rs_snapshot = snapshot;
@@ -115,7 +95,7 @@ scan_begin(Relation relation, Snapshot snapshot, int nkeys, ScanKeyData *,
     scan->base.rs_parallel = parallel;
     scan->page = -1;
     scan->strategy = GetAccessStrategy(BAS_BULKREAD);
-    scan->entries = allocate<Entry>(CurrentMemoryContext, cells_per_page(scan->table));
+    scan->entries = allocate_entries(scan->table);
     scan->value = static_cast<bytea *>(
         palloc(VARHDRSZ + qht_listing_bytes(&scan->table.shape, cells_per_page(scan->table))));
     return &scan->base;
@@ -146,24 +126,16 @@ scan_next(TableScanDesc base, ScanDirection direction, TupleTableSlot *slot)
 {
     Scan *scan = scan_of(base);
     const FilterTable &table = scan->table;
-    Snapshot snapshot = base->rs_snapshot;
     uint32_t count = 0;
 
     ExecClearTuple(slot);
-    if (snapshot != nullptr && snapshot->snapshot_type != SNAPSHOT_MVCC)
-        snapshot = nullptr;
     while (count == 0)
     {
         CHECK_FOR_INTERRUPTS();
         if (!advance(scan, direction))
             return false;
-
-        const auto index = static_cast<uint32_t>(scan->page);
-        const Buffer buffer =
-            lock_page(table.relation, FilterTable::block_of_page(index), false, scan->strategy);
-
-        count = list_keys(table, buffer, index, snapshot, scan->entries);
-        UnlockReleaseBuffer(buffer);
+        count = list_keys(table, static_cast<uint32_t>(scan->page), base->rs_snapshot,
+                          scan->strategy, scan->entries);
     }
 
     SET_VARSIZE(scan->value, VARHDRSZ + qht_listing_bytes(&table.shape, count));
@@ -173,12 +145,50 @@ scan_next(TableScanDesc base, ScanDirection direction, TupleTableSlot *slot)
     slot->tts_values[kFilterColumn - 1] = PointerGetDatum(scan->value);
     slot->tts_isnull[kShardColumn - 1] = slot->tts_isnull[kFilterColumn - 1] = false;
     slot->tts_tableOid = RelationGetRelid(table.relation);
-    ItemPointerSet(&slot->tts_tid, FilterTable::block_of_page(scan->page), FirstOffsetNumber);
+    ItemPointerSet(&slot->tts_tid, home_block(static_cast<uint32_t>(scan->page)),
+                   FirstOffsetNumber);
     ExecStoreVirtualTuple(slot);
     return true;
 }
 
 } // namespace
+
+uint32_t
+list_keys(const FilterTable &table, uint32_t index, Snapshot snapshot,
+          BufferAccessStrategy strategy, Entry *entries)
+{
+    const PageLayout &layout = table.layout;
+    const uint32_t first_row = index * layout.rows_per_page;
+    const uint32_t rows = std::min(layout.rows_per_page, table.shape.rows - first_row);
+
+    if (snapshot != nullptr && snapshot->snapshot_type != SNAPSHOT_MVCC)
+        snapshot = nullptr;
+
+    const LockedPair pair = lock_pair(table.relation, layout, first_row, false, strategy);
+    const PagePair pages = pair.pages(layout);
+    const Transactions transactions(table.relation, home_block(index), snapshot);
+    const int64 now = current_tick(layout);
+    uint32_t count = 0;
+
+    check_recovery_conflict(table.relation, pages.home, snapshot);
+    check_recovery_conflict(table.relation, pages.front, snapshot);
+    for (uint32_t row = 0; row < rows; row++)
+        for_each_key(
+            pages, row, now, transactions,
+            [&](uint64_t fingerprint, KeyState state)
+            {
+                if (!table.is_doubted(state))
+                    entries[count++] = {{first_row + row, fingerprint}, table.time_of(state)};
+            });
+    pair.release();
+    return count;
+}
+
+Entry *
+allocate_entries(const FilterTable &table)
+{
+    return allocate<Entry>(CurrentMemoryContext, cells_per_page(table));
+}
 
 void
 set_scan_callbacks(TableAmRoutine *routine)
@@ -191,32 +201,6 @@ set_scan_callbacks(TableAmRoutine *routine)
     routine->parallelscan_estimate = table_block_parallelscan_estimate;
     routine->parallelscan_initialize = table_block_parallelscan_initialize;
     routine->parallelscan_reinitialize = table_block_parallelscan_reinitialize;
-}
-
-FilterStatistics
-gather_statistics(const FilterTable &table)
-{
-    BufferAccessStrategy strategy = GetAccessStrategy(BAS_BULKREAD);
-    auto *entries = allocate<Entry>(CurrentMemoryContext, cells_per_page(table));
-    FilterStatistics sums = {};
-
-    for (uint32_t index = 0; index < pages_with_keys(table); index++)
-    {
-        CHECK_FOR_INTERRUPTS();
-
-        const Buffer buffer =
-            lock_page(table.relation, FilterTable::block_of_page(index), false, strategy);
-        const PageBody page(body_of(BufferGetPage(buffer)), table.layout);
-
-        sums.keys += list_keys(table, buffer, index, nullptr, entries);
-        sums.let_through += static_cast<int64>(page.get(kLetThroughAt));
-        sums.stopped += static_cast<int64>(page.get(kStoppedAt));
-        sums.early_evictions += static_cast<int64>(page.get(kEarlyEvictionsAt));
-        UnlockReleaseBuffer(buffer);
-    }
-    pfree(entries);
-    FreeAccessStrategy(strategy);
-    return sums;
 }
 
 } // namespace qht

@@ -6,6 +6,7 @@
 #include "pg/compat.h"
 #include "table/filter_table.h"
 #include "table/pages.h"
+#include "table/sweep.h"
 #include "table/transactions.h"
 
 namespace qht
@@ -15,20 +16,15 @@ namespace
 {
 
 /*
- * Copies a locked page's body with the ids before the limit frozen, and returns whether there were
- * any.  It is a copy because asking the commit log can fail halfway.
+ * Freezes the ids before the limit in a copy of a locked page's body.  It is a copy because asking
+ * the commit log can fail halfway.
  */
-bool
-copy_frozen(const FilterTable &table, Buffer buffer, TransactionId limit, uint8_t *body)
+void
+freeze_copy(const FilterTable &table, BlockNumber block, TransactionId limit, uint8_t *body)
 {
-    const BlockNumber block = BufferGetBlockNumber(buffer);
     const Transactions transactions(table.relation, block);
-    PageBody page(body, table.layout);
+    const PageBody page(body, table.layout, role_of_block(table.layout, block));
     TransactionId newest = InvalidTransactionId;
-
-    memcpy(body, body_of(BufferGetPage(buffer)), kPageBodyBytes);
-    if (block == kMetaBlock)
-        return false;
 
     const bool changed = page.change_versions(
         [&](Version version)
@@ -41,40 +37,20 @@ copy_frozen(const FilterTable &table, Buffer buffer, TransactionId limit, uint8_
             return version;
         });
 
-    if (changed)
+    if (changed && TransactionIdIsValid(newest))
         page.set(kNewestFrozenAt, std::max<uint64_t>(page.get(kNewestFrozenAt), widen_xid(newest)));
-    return changed;
-}
-
-void
-overwrite(Relation relation, Buffer buffer, const uint8_t *body)
-{
-    PageChange change(relation, buffer);
-
-    memcpy(change.body(), body, kPageBodyBytes);
-    change.note_whole_page();
-    change.finish();
 }
 
 void
 freeze(Relation relation, TransactionId limit, BufferAccessStrategy strategy)
 {
     FilterTable table;
-    uint8_t body[kPageBodyBytes];
 
-    /* If it is claimed after we look, that is by a transaction newer than the limit. */
+    /* If it is initialized after we look, that is by a transaction newer than the limit. */
     read_metapage(&table, relation);
-    for (uint32_t index = 0; index < table.layout.pages; index++)
-    {
-        pause_vacuum();
-
-        const Buffer buffer =
-            lock_page(relation, FilterTable::block_of_page(index), true, strategy);
-
-        if (copy_frozen(table, buffer, limit, body))
-            overwrite(relation, buffer, body);
-        UnlockReleaseBuffer(buffer);
-    }
+    rewrite_pages_of_cells(table, strategy,
+                           [&](BlockNumber block, uint8_t *body)
+                           { freeze_copy(table, block, limit, body); });
 }
 
 void
@@ -100,20 +76,25 @@ copy_for_cluster(Relation old_table, Relation new_table, Relation, bool, Transac
     uint8_t body[kPageBodyBytes];
 
     read_metapage(&table, old_table);
-    allocate_blocks(new_table, RelationGetNumberOfBlocks(old_table));
-    for (BlockNumber block = 0; !table.is_blank() && block <= table.layout.pages; block++)
+
+    const BlockNumber end_of_cells = table.is_blank() ? 0 : block_count(table.shape);
+    const BlockNumber end = std::max(end_of_cells, RelationGetNumberOfBlocks(old_table));
+
+    allocate_blocks(new_table, end);
+    for (BlockNumber block = 0; block < end; block++)
     {
         CHECK_FOR_INTERRUPTS();
+        if (!copy_page(old_table, block, block < end_of_cells, body))
+            continue;
 
-        const Buffer from = lock_page(old_table, block, false);
+        /* Our lock on the table keeps VACUUM away, as a lock on the page would. */
+        if (block != kMetaBlock && block < end_of_cells)
+            freeze_copy(table, block, *xid_cutoff, body);
 
-        copy_frozen(table, from, *xid_cutoff, body);
-        UnlockReleaseBuffer(from);
+        const Buffer buffer = lock_page(new_table, block, true);
 
-        const Buffer to = lock_page(new_table, block, true);
-
-        overwrite(new_table, to, body);
-        UnlockReleaseBuffer(to);
+        overwrite_page(new_table, buffer, body);
+        UnlockReleaseBuffer(buffer);
     }
 }
 

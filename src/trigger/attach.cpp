@@ -177,7 +177,7 @@ QHT_FUNCTION(qht_attach)
     PreventCommandIfReadOnly("qht_attach()");
     require_arguments(fcinfo);
 
-    const Shape settings =
+    const TableShape settings =
         settings_for(PG_GETARG_INT64(kCapacity), within_argument(fcinfo, kWithin),
                      PG_GETARG_FLOAT8(kFpr), PG_GETARG_BOOL(kRefresh), PG_GETARG_BOOL(kKeyed));
     const char *time_column = text_argument(fcinfo, kBackfillTime);

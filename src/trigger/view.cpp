@@ -6,8 +6,8 @@
 #include "pg/arguments.h"
 #include "trigger/binding.h"
 #include "table/privileges.h"
-#include "table/scan.h"
 #include "table/settings.h"
+#include "table/statistics.h"
 
 extern "C"
 {
@@ -93,7 +93,7 @@ describe_target(Row *row, Oid oid, Oid function)
 void
 describe_settings(Row *row, Relation filter)
 {
-    Shape settings = {};
+    TableShape settings = {};
 
     read_settings(filter, &settings);
     row->set(kCapacity, Int64GetDatum(settings.promise.capacity));
@@ -111,7 +111,7 @@ describe_contents(Row *row, Relation filter)
 {
     FilterTable table;
 
-    read_filter_table(&table, filter);
+    use_filter_table(&table, filter);
 
     const FilterStatistics statistics = gather_statistics(table);
     const double cells = static_cast<double>(table.shape.rows) * table.shape.buckets;

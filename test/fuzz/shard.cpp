@@ -60,6 +60,34 @@ check_dump(const std::vector<Entry> &shard, const std::vector<Entry> &dump, int6
 }
 
 void
+restore_into(const TestFilter &shard, PageKind kind)
+{
+    const std::vector<Entry> entries = shard.entries();
+    TestPages pages({shard.shape(), kind});
+    const PageLayout &layout = pages.layout();
+    const int64_t now = layout.window != 0 ? layout.ticks(kNow) : 0;
+    std::vector<Entry> with_times = entries;
+
+    /* With event time every key comes back as it was, but for one of the lowest time. */
+    with_times.erase(std::remove_if(with_times.begin(), with_times.end(),
+                                    [](const Entry &entry) { return entry.at == INT64_MIN; }),
+                     with_times.end());
+
+    /* To restore it twice must come to the same. */
+    for (int pass = 0; pass < 2; pass++)
+    {
+        for (const Entry &entry : entries)
+            pages.write(entry.address, Intent::Remember, SoleWriter::kXid, now,
+                        layout.ticks(entry.at), SoleWriter());
+        if (layout.event_time)
+            REQUIRE(pages.dump(now, SoleWriter()) == with_times);
+        else
+            check_dump(entries, pages.dump(now, SoleWriter()), shard.shape().promise.within,
+                       layout.tick);
+    }
+}
+
+void
 restore(const Bytes &stored)
 {
     if (import(sealed(stored)) != Status::Ok)
@@ -69,21 +97,10 @@ restore(const Bytes &stored)
 
     if (shard.shape().variant != Variant::Sized)
         return;
-
-    const std::vector<Entry> entries = shard.entries();
-    TestPages pages(shard.shape());
-    const PageLayout &layout = pages.layout();
-    const int64_t now = layout.window != 0 ? layout.ticks(kNow) : 0;
-
-    /* To restore it twice must come to the same. */
-    for (int pass = 0; pass < 2; pass++)
-    {
-        for (const Entry &entry : entries)
-            pages.write(entry.address, Intent::Remember, SoleWriter::kXid, now,
-                        layout.ticks(entry.at), SoleWriter());
-        check_dump(entries, pages.dump(now, SoleWriter()), shard.shape().promise.within,
-                   layout.tick);
-    }
+    restore_into(shard, PageKind::Format1);
+    restore_into(shard, PageKind::Format2);
+    if (shard.shape().promise.within != 0)
+        restore_into(shard, PageKind::EventTime);
 }
 
 } // namespace

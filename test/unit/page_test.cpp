@@ -1,360 +1,191 @@
 /*
- * The pages of a filter table, against a plain model of transactions.
+ * The pages of a filter table with one writer: eviction, times, and fitting rows to pages.
  */
 #include "unit/test_pages.h"
 
 #include <gtest/gtest.h>
-
-#include <list>
-#include <set>
 
 namespace qht
 {
 namespace
 {
 
-/* For each key, when it was last seen. */
-using Sightings = std::map<uint64_t, int64_t>;
-constexpr int64_t kNever = INT64_MIN / 2;
+constexpr PageKind kFormats[] = {PageKind::Format1, PageKind::Format2};
 
-/* A transaction or subtransaction. */
-struct Level
+Edit
+check(TestPages &pages, Address address, int64_t ticks)
 {
-    uint32_t xid;
-    std::vector<uint32_t> xids; /* its own, and those of the subtransactions it has released */
-    Sightings written;
-};
-
-using Session = std::vector<Level>;
-
-struct Snapshot
-{
-    uint32_t next_xid = kFrozenXid + 1;
-    std::set<uint32_t> running;
-    Sightings sightings;
-
-    bool has_ended(uint32_t xid) const { return xid < next_xid && running.count(xid) == 0; }
-};
-
-struct Database
-{
-    Snapshot latest;
-    std::set<uint32_t> committed = {kFrozenXid};
-    std::list<Snapshot> snapshots;
-};
-
-/* What the server answers, for a session or a snapshot or neither. */
-struct Transactions
-{
-    const Database &database;
-    const Session *session;
-    const Snapshot *snapshot;
-
-    Fate fate(const Version &version) const
-    {
-        const uint32_t xid = version.xid;
-        const bool committed = database.committed.count(xid) != 0;
-
-        EXPECT_TRUE(committed || !version.known_committed);
-        for (size_t depth = 0; session != nullptr && depth < session->size(); depth++)
-        {
-            const std::vector<uint32_t> &xids = (*session)[depth].xids;
-
-            if (std::count(xids.begin(), xids.end(), xid) != 0)
-                return Fate::Own;
-        }
-        if (!(snapshot != nullptr ? *snapshot : database.latest).has_ended(xid))
-            return Fate::Running;
-        return committed ? Fate::Committed : Fate::Aborted;
-    }
-
-    bool trusts_before(const Version &version) const
-    {
-        return snapshot == nullptr || version.before_is_settled;
-    }
-
-    bool is_settled(const Version &version) const
-    {
-        return std::all_of(database.snapshots.begin(), database.snapshots.end(),
-                           [&](const Snapshot &open) { return open.has_ended(version.xid); });
-    }
-
-    bool surely_committed(const Version &version) const { return fate(version) == Fate::Committed; }
-};
-
-/* Sessions that race on a few keys, too few for any to be evicted. */
-class Race
-{
-public:
-    Race(const Shape &shape, uint64_t seed) : promise_(shape.promise), pages_(shape), random_(seed)
-    {
-    }
-
-    void step()
-    {
-        Session &session = sessions_[random_.below(std::size(sessions_))];
-        const uint64_t dice = random_.below(100);
-
-        if (promise_.within != 0 && random_.below(3) == 0)
-            now_ += static_cast<int64_t>(random_.below(random_.below(60) == 0 ? 40'000 : 600));
-        if (session.empty() || dice < 16)
-            begin(session);
-        else if (dice < 30)
-            commit(session);
-        else if (dice < 40)
-            abort(session);
-        else if (dice < 43)
-            turn_snapshots();
-        else if (dice < 44)
-            freeze();
-        else if (dice < 50)
-            check_readers(session);
-        else
-            write(session, dice < 80   ? Intent::Check
-                           : dice < 92 ? Intent::Forget
-                                       : Intent::Remember);
-    }
-
-private:
-    static constexpr uint64_t kKeys = 5;
-
-    bool is_live(int64_t at) const
-    {
-        return at != kNever && (promise_.within == 0 || now_ - at < promise_.within);
-    }
-
-    Sightings live(Sightings sightings) const
-    {
-        for (auto at = sightings.begin(); at != sightings.end();)
-            at = is_live(at->second) ? std::next(at) : sightings.erase(at);
-        return sightings;
-    }
-
-    Sightings seen_by(const Session &session) const
-    {
-        Sightings sightings = database_.latest.sightings;
-
-        for (const Level &level : session)
-        {
-            for (const auto &[key, at] : level.written)
-                sightings[key] = at;
-        }
-        return live(sightings);
-    }
-
-    Sightings dump(const Session *session, const Snapshot *snapshot)
-    {
-        Sightings sightings;
-
-        for (const Entry &entry : pages_.dump(now_, Transactions{database_, session, snapshot}))
-            sightings[entry.address.fingerprint] = entry.at;
-        return sightings;
-    }
-
-    static int64_t time_in(const Sightings &sightings, uint64_t key)
-    {
-        return sightings.count(key) != 0 ? sightings.at(key) : kNever;
-    }
-
-    void begin(Session &session)
-    {
-        if (session.size() == 4)
-            return;
-
-        const uint32_t xid = database_.latest.next_xid++;
-
-        session.push_back({xid, {xid}, {}});
-        database_.latest.running.insert(xid);
-    }
-
-    void commit(Session &session)
-    {
-        const Level level = session.back();
-
-        session.pop_back();
-        for (const auto &[key, at] : level.written)
-            (session.empty() ? database_.latest.sightings : session.back().written)[key] = at;
-        for (const uint32_t xid : level.xids)
-        {
-            if (!session.empty())
-                session.back().xids.push_back(xid);
-            else
-            {
-                database_.latest.running.erase(xid);
-                database_.committed.insert(xid);
-            }
-        }
-    }
-
-    void abort(Session &session)
-    {
-        for (const uint32_t xid : session.back().xids)
-            database_.latest.running.erase(xid);
-        session.pop_back();
-        if (session.empty() || promise_.within == 0)
-            return;
-
-        /* A key may fall back to an earlier sighting than the rollback should leave. */
-        const Sightings actual = dump(&session, nullptr);
-
-        for (const auto &[key, at] : seen_by(session))
-        {
-            if (time_in(actual, key) < at && has_written(session, key))
-                session.back().written[key] = time_in(actual, key);
-        }
-    }
-
-    static bool has_written(const Session &session, uint64_t key)
-    {
-        return std::any_of(session.begin(), session.end(),
-                           [key](const Level &level) { return level.written.count(key) != 0; });
-    }
-
-    void write(Session &session, Intent intent)
-    {
-        const uint64_t key = 1 + random_.below(kKeys);
-        const int64_t given = now_ + 100 - static_cast<int64_t>(random_.below(6000));
-        const Transactions transactions = {database_, &session, nullptr};
-        const Edit edit =
-            pages_.write({0, key}, intent, session.back().xid, now_, given, transactions);
-
-        if (edit.kind == Edit::Wait)
-        {
-            ASSERT_EQ(transactions.fate({edit.blocker, false, false, 0, 0}), Fate::Running);
-            return;
-        }
-        for (const Session &other : sessions_)
-            ASSERT_FALSE(&other != &session && has_written(other, key)) << "it did not wait";
-
-        const int64_t before = time_in(seen_by(session), key);
-        int64_t after = kNever;
-
-        ASSERT_EQ(edit.duplicate, intent == Intent::Check && before != kNever);
-        if (intent == Intent::Check)
-            after = before != kNever && !promise_.refresh ? before : now_;
-        else if (intent == Intent::Remember)
-            after = promise_.within == 0 ? now_ : std::max(before, std::min(given, now_));
-        if (after != before && (is_live(after) || intent == Intent::Forget))
-            session.back().written[key] = after;
-    }
-
-    void turn_snapshots()
-    {
-        if (database_.snapshots.size() > random_.below(3))
-            database_.snapshots.pop_front();
-        else
-            database_.snapshots.push_back(database_.latest);
-    }
-
-    void freeze()
-    {
-        const Transactions transactions = {database_, nullptr, nullptr};
-
-        pages_.change_versions(
-            [&](Version version)
-            {
-                if (database_.latest.has_ended(version.xid) && transactions.is_settled(version))
-                    version.xid = transactions.surely_committed(version) ? kFrozenXid : kAbortedXid;
-                return version;
-            });
-    }
-
-    /* A snapshot may miss a key that has been written since, but may show no other. */
-    void check_readers(const Session &session)
-    {
-        ASSERT_EQ(dump(&session, nullptr), seen_by(session));
-        ASSERT_EQ(dump(nullptr, nullptr), seen_by({}));
-        for (const Snapshot &snapshot : database_.snapshots)
-        {
-            for (const auto &[key, at] : dump(nullptr, &snapshot))
-                ASSERT_EQ(at, time_in(snapshot.sightings, key)) << "key " << key;
-        }
-    }
-
-    Promise promise_;
-    TestPages pages_;
-    Random random_;
-    Database database_;
-    Session sessions_[3];
-    int64_t now_ = 0;
-};
-
-Shape
-paged_shape(int64_t capacity, int64_t within, bool refresh)
-{
-    const Promise promise = {capacity, 1e-6, 1e-12, within, refresh};
-    Shape shape;
-
-    REQUIRE(qht_shape_paged(&shape, &promise) == Status::Ok);
-    return shape;
+    return pages.write(address, Intent::Check, SoleWriter::kXid, ticks, ticks, SoleWriter());
 }
 
-TEST(Page, FollowsTheModelOfTransactions)
+/* The filter has more than one front page, and three times as many keys come as it can hold. */
+void
+compare_with_value(const TableShape &shape)
 {
-    /* A window this short has a tick of one. */
-    for (const int64_t within : {0, 4096})
+    TestPages pages(shape);
+    TestFilter value(shape);
+    Random random(1);
+
+    for (int64_t at = 0; at < 60'000; at++)
     {
-        for (const bool refresh : {false, true})
-        {
-            const Shape shape = paged_shape(100, within, refresh);
+        const Hash hash = hash_of(shape, random.below(random.below(4) == 0 ? 500 : 45'000));
+        const Edit edit = check(pages, address_of(shape, hash), at);
+        const Outcome outcome = value.stream(hash, at);
 
-            for (uint64_t seed = 0; seed < 4; seed++)
-            {
-                Race race(shape, seed);
-
-                for (int step = 0; step < 3000; step++)
-                    ASSERT_NO_FATAL_FAILURE(race.step())
-                        << shape << ", seed " << seed << ", step " << step;
-            }
-        }
+        ASSERT_EQ(edit.held, (outcome & kDuplicate) != 0) << at;
+        ASSERT_EQ(edit.evicted, (outcome & kEvicted) != 0) << at;
     }
+    EXPECT_EQ(pages.dump(0, SoleWriter()), value.entries());
 }
 
 TEST(Page, HoldsWhatAValueOfItsShapeHolds)
 {
     for (const bool refresh : {false, true})
     {
-        const Shape shape = paged_shape(1000, 0, refresh);
-        TestPages pages(shape);
-        TestFilter value(shape);
-        Random random(1);
-
-        for (int i = 0; i < 10'000; i++)
-        {
-            const uint64_t key = random.below(4000);
-            const Edit edit = pages.write(address_of(shape, hash_of(shape, key)), Intent::Check,
-                                          SoleWriter::kXid, 0, 0, SoleWriter());
-
-            ASSERT_EQ(edit.duplicate, value.seen(key));
-        }
-        EXPECT_EQ(pages.dump(0, SoleWriter()), value.entries());
+        for (const PageKind kind : kFormats)
+            compare_with_value(paged_shape(kind, 10'000, 0, refresh));
+        compare_with_value(paged_shape(PageKind::Format2, 10'000, 0, refresh, 0.01));
+        compare_with_value(paged_shape(PageKind::EventTime, 10'000, 30'000, refresh, 1e-17));
     }
+}
+
+TEST(Page, NewKeysSeldomWriteTheirHomePage)
+{
+    const TableShape shape = paged_shape(PageKind::Format2, 10'000, 4096, false);
+    TestPages pages(shape);
+
+    for (uint64_t key = 0; key < 10'000; key++)
+        ASSERT_FALSE(check(pages, address_of(shape, hash_of(shape, key)), 0).writes_home());
+    EXPECT_LT(pages.drains(), 10'000 / 30);
+}
+
+TEST(Page, ARefreshWithinOneTickWritesOnlyToEscapeEviction)
+{
+    const TableShape shape = paged_shape(PageKind::Format2, 100, 4096, true);
+    TestPages pages(shape);
+    int writes = 0;
+
+    check(pages, {0, 1}, 0);
+    for (uint64_t other = 2; other < 1000; other++)
+    {
+        check(pages, {0, other}, 0);
+
+        const Edit edit = check(pages, {0, 1}, 0);
+
+        ASSERT_TRUE(edit.held);
+        writes += edit.kind != Edit::None ? 1 : 0;
+    }
+    EXPECT_LE(writes, 1000 / (shape.buckets / 2));
+    EXPECT_NE(check(pages, {0, 1}, 1).kind, Edit::None);
 }
 
 TEST(Page, AKeyExpiresNeverLateAndAtMostAThousandthEarly)
 {
     Random random(1);
-    Shape shape = paged_shape(100, 1, false);
 
-    for (int trial = 0; trial < 300; trial++)
+    for (const PageKind kind : kFormats)
     {
-        const auto within = static_cast<int64_t>(1 + (random() >> (14 + random.below(50))));
-        const auto start = static_cast<int64_t>(random() >> 13) - (int64_t{1} << 50);
+        TableShape shape = paged_shape(kind, 100, 1, false);
 
-        shape.promise.within = within;
-
-        TestPages pages(shape);
-        const auto is_duplicate = [&](int64_t time)
+        for (int trial = 0; trial < 300; trial++)
         {
-            return pages
-                .write({0, 1}, Intent::Check, SoleWriter::kXid, pages.layout().ticks(time), 0,
-                       SoleWriter())
-                .duplicate;
-        };
+            const auto within = static_cast<int64_t>(1 + (random() >> (14 + random.below(50))));
+            const auto start = static_cast<int64_t>(random() >> 13) - (int64_t{1} << 50);
 
-        ASSERT_FALSE(is_duplicate(start));
-        ASSERT_TRUE(is_duplicate(start + within - 1 - within / 1000)) << within;
-        ASSERT_FALSE(is_duplicate(start + within)) << within;
+            shape.promise.within = within;
+
+            TestPages pages(shape);
+            const auto is_duplicate = [&](uint64_t fingerprint, int64_t time) {
+                return check(pages, {0, fingerprint}, pages.layout().ticks(time)).held;
+            };
+
+            ASSERT_FALSE(is_duplicate(1, start));
+
+            /* These take the key to its home page, which has another epoch. */
+            for (uint64_t other = 2; other < 2 + kMaxLaneBuckets * (trial % 2); other++)
+                ASSERT_FALSE(is_duplicate(other, start + within / 2));
+            ASSERT_TRUE(is_duplicate(1, start + within - 1 - within / 1000)) << within;
+            ASSERT_FALSE(is_duplicate(1, start + within)) << within;
+        }
+    }
+}
+
+TEST(Page, AClockThatIsSetBackMakesNoKeyLater)
+{
+    for (const PageKind kind : kFormats)
+    {
+        TestPages pages(paged_shape(kind, 100, 8000, false));
+
+        check(pages, {0, 1}, 20'000);
+        check(pages, {0, 2}, 13'000);
+        for (const Entry &entry : pages.dump(13'000, SoleWriter()))
+        {
+            EXPECT_GE(entry.at, 13'000);
+            EXPECT_LE(entry.at, entry.address.fingerprint == 1 ? 20'000 : 13'000);
+        }
+        EXPECT_TRUE(check(pages, {0, 1}, 13'000).held);
+    }
+}
+
+TEST(Page, AnOutlyingEventTimeCostsNoOtherKey)
+{
+    TestPages pages(paged_shape(PageKind::EventTime, 100, 10, false));
+
+    check(pages, {0, 1}, 1000);
+    for (const int64_t time : {INT64_MIN, INT64_MIN + 1, INT64_MAX})
+        EXPECT_FALSE(check(pages, {0, 2}, time).held);
+    EXPECT_TRUE(check(pages, {0, 2}, INT64_MAX - 9).held);
+    EXPECT_TRUE(check(pages, {0, 1}, 991).held);
+    EXPECT_FALSE(check(pages, {0, 1}, 990).held);
+    EXPECT_TRUE(check(pages, {0, 1}, 1009).held);
+    EXPECT_FALSE(check(pages, {0, 1}, 1010).held);
+}
+
+TEST(Page, EveryShapeHasLanesThatFit)
+{
+    for (const auto &[kind, within] :
+         {std::pair{PageKind::Format2, 0}, {PageKind::Format2, 1}, {PageKind::EventTime, 1}})
+    {
+        TableShape shape = paged_shape(kind, 100, within, false);
+
+        for (shape.buckets = kMinQueueBuckets; shape.buckets <= kMaxQueueBuckets; shape.buckets++)
+        {
+            for (shape.fingerprint_bits = 16; shape.fingerprint_bits <= 64;
+                 shape.fingerprint_bits++)
+            {
+                const PageLayout layout = qht_page_layout(&shape);
+
+                ASSERT_GE(layout.lane.buckets, kMinQueueBuckets) << shape;
+                ASSERT_LE(kPageRowsAt + kLanesPerFront * layout.lane_bytes() + kSlackBytes,
+                          kPageBodyBytes);
+            }
+        }
+    }
+}
+
+TEST(Page, AGrownShapeSplitsEachRowAndKeepsThePromise)
+{
+    Random random(1);
+
+    for (int trial = 0; trial < 40; trial++)
+    {
+        const auto capacity = static_cast<int64_t>(1 + random.below(1'000'000));
+        const int64_t wanted =
+            capacity + static_cast<int64_t>(random.below(5'000'000)) * (trial % 3);
+        const TableShape old = paged_shape(kFormats[trial % 2], capacity, trial / 2 % 2, false);
+        const Hash hash = {random(), random()};
+        TableShape grown;
+        Shape least;
+
+        ASSERT_EQ(qht_shape_grown(&grown, &old, wanted), Status::Ok);
+        ASSERT_EQ(qht_shape_check(&grown), Status::Ok);
+        ASSERT_EQ(qht_shape_sized_with_buckets(&least, &grown.promise, grown.buckets), Status::Ok);
+        EXPECT_EQ(grown.kind, PageKind::Format2);
+        EXPECT_EQ(grown.promise.capacity, wanted);
+        EXPECT_GE(grown.rows, least.rows);
+        EXPECT_GE(grown.buckets, old.buckets);
+        EXPECT_EQ(address_of(grown, hash).row / (grown.rows / old.rows), address_of(old, hash).row);
+        EXPECT_EQ(address_of(grown, hash).fingerprint, address_of(old, hash).fingerprint);
     }
 }
 
@@ -362,11 +193,16 @@ TEST(Page, BytesForEachKeyOfCapacity)
 {
     constexpr int64_t kCapacity = 1'000'000;
 
-    for (const auto &[within, bytes] : {std::pair{0, 16}, std::pair{1'000'000, 22}})
+    for (const auto &[kind, within, bytes] : {std::tuple{PageKind::Format1, 0, 16},
+                                              {PageKind::Format1, 1'000'000, 21},
+                                              {PageKind::Format2, 0, 18},
+                                              {PageKind::Format2, 1'000'000, 22},
+                                              {PageKind::EventTime, 1'000'000, 45}})
     {
-        const Shape shape = paged_shape(kCapacity, within, false);
+        const TableShape shape = paged_shape(kind, kCapacity, within, false);
+        const PageLayout layout = qht_page_layout(&shape);
 
-        EXPECT_LE(int64_t{qht_page_layout(&shape).pages} * 8192, bytes * kCapacity);
+        EXPECT_LE(int64_t{layout.home_pages + layout.front_pages} * 8192, bytes * kCapacity);
     }
 }
 

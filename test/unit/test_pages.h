@@ -6,6 +6,7 @@
 
 #include "core/format.h"
 #include "core/page/edit.h"
+#include "core/page/sweep.h"
 #include "unit/support.h"
 
 #include <map>
@@ -16,75 +17,89 @@ namespace qht
 class TestPages
 {
 public:
-    explicit TestPages(const Shape &shape) : shape_(shape), layout_(qht_page_layout(&shape)) {}
+    explicit TestPages(const TableShape &shape) : shape_(shape), layout_(qht_page_layout(&shape)) {}
 
     const PageLayout &layout() const { return layout_; }
+    uint64_t drains() const { return drains_; }
 
     /* Times are in ticks.  Returns the last edit, which says to wait or gives the answer. */
     template <class Transactions>
     Edit write(Address address, Intent intent, uint32_t xid, int64_t now, int64_t at,
                const Transactions &transactions)
     {
-        Page &page = pages_[address.row / layout_.rows_per_page];
-        PageBody body(page.primary.data(), layout_);
-        const Request request = {intent,
-                                 shape_.promise.refresh,
-                                 address.row % layout_.rows_per_page,
-                                 address.fingerprint,
-                                 xid,
-                                 now,
-                                 at};
-        const auto replay = [&page](const uint8_t *start, size_t length)
-        { std::copy_n(start, length, page.standby.begin() + (start - page.primary.data())); };
+        const uint32_t index = address.row / layout_.rows_per_page;
+        const Request request = {intent, address.row % layout_.rows_per_page, address.fingerprint,
+                                 xid,    layout_.event_time ? at : now,       at};
 
-        if (!body.can_stamp(now))
-        {
-            if (body.move_epoch(now))
-                replay(page.primary.data(), kPageBodyBytes);
-            replay(body.at(kEpochAt), sizeof(uint64_t));
-        }
         for (;;)
         {
-            const Edit edit = plan_edit(body, request, transactions);
+            const Edit edit = plan_edit(pair(index), request, transactions);
 
-            if (edit.kind != Edit::Wait)
-                apply_edit(body, request, edit, replay);
-            REQUIRE(page.standby == page.primary);
-            if (edit.kind != Edit::Erase)
+            apply(index, request, edit);
+            if (edit.is_last() || edit.kind == Edit::Wait)
                 return edit;
         }
     }
 
+    /* Calls change(page) for every page, as VACUUM would. */
     template <class Change>
-    void change_versions(Change change)
+    void change_pages(Change change)
     {
-        for (auto &[index, page] : pages_)
+        for (const PageRole role : {PageRole::Front, PageRole::Home})
         {
-            if (PageBody(page.primary.data(), layout_).change_versions(change))
-                page.standby = page.primary;
+            for (auto &[index, page] : role == PageRole::Home ? homes_ : fronts_)
+            {
+                if (change(PageBody(page.primary.data(), layout_, role)))
+                    page.standby = page.primary;
+            }
         }
     }
 
-    /* The live keys, by way of the shards that a scan would yield. */
+    template <class Transactions, class RowsHolding>
+    void sweep(uint32_t row, int64_t now, const Transactions &latest, const Transactions &snapshot,
+               RowsHolding rows_holding)
+    {
+        const uint32_t index = row / layout_.rows_per_page;
+
+        if (pair(index).lane_size() != 0)
+            apply(index, {Intent::Forget, 0, 0, 0, now, now}, plan_drain(pair(index), latest));
+        if (sweep_row(pair(index), row % layout_.rows_per_page, now, snapshot, rows_holding))
+            homes_[index].standby = homes_[index].primary;
+    }
+
+    /* Calls visit(address, state) for the live keys. */
+    template <class Transactions, class Visit>
+    void for_each(int64_t now, const Transactions &transactions, Visit visit)
+    {
+        for (const auto &home : homes_)
+        {
+            const uint32_t first_row = home.first * layout_.rows_per_page;
+
+            for (uint32_t row = 0; row < layout_.rows_per_page; row++)
+                for_each_key(pair(home.first), row, now, transactions,
+                             [&](uint64_t fingerprint, KeyState state) {
+                                 visit(Address{first_row + row, fingerprint}, state);
+                             });
+        }
+    }
+
+    /* The live keys, by way of a value such as a scan would yield. */
     template <class Transactions>
     std::vector<Entry> dump(int64_t now, const Transactions &transactions)
     {
-        std::vector<Entry> listed(size_t{layout_.rows_per_page} * shape_.buckets);
-        std::vector<Entry> all;
+        std::vector<Entry> listed;
 
-        for (auto &[index, page] : pages_)
-        {
-            const uint32_t count =
-                list_page(PageBody(page.primary.data(), layout_), index * layout_.rows_per_page,
-                          now, transactions, listed.data());
-            Bytes shard(qht_listing_bytes(&shape_, count));
+        for_each(now, transactions,
+                 [&](Address address, KeyState state) {
+                     listed.push_back({address, state.time * layout_.tick});
+                 });
 
-            qht_listing_store(&shape_, 1, listed.data(), count, shard.data());
-            REQUIRE(import(sealed(shard)) == Status::Ok);
-            for (const Entry &entry : TestFilter(shard).entries())
-                all.push_back(entry);
-        }
-        return all;
+        const auto count = static_cast<uint32_t>(listed.size());
+        Bytes shard(qht_listing_bytes(&shape_, count));
+
+        qht_listing_store(&shape_, 1, listed.data(), count, shard.data());
+        REQUIRE(import(sealed(shard)) == Status::Ok);
+        return TestFilter(shard).entries();
     }
 
 private:
@@ -92,12 +107,64 @@ private:
     {
         Bytes primary = Bytes(kPageBodyBytes);
         Bytes standby = primary; /* gets only the bytes that an edit notes */
+
+        void replay(const uint8_t *start, size_t length)
+        {
+            const uintptr_t offset =
+                reinterpret_cast<uintptr_t>(start) - reinterpret_cast<uintptr_t>(primary.data());
+
+            if (offset < kPageBodyBytes)
+                std::copy_n(start, length, standby.data() + offset);
+        }
     };
 
-    Shape shape_;
+    PagePair pair(uint32_t index)
+    {
+        return {layout_, index, homes_[index].primary.data(),
+                layout_.front_pages != 0 ? fronts_[index / kLanesPerFront].primary.data()
+                                         : nullptr};
+    }
+
+    /* As in the server, the edit gets only the pages that its plan says it writes. */
+    void apply(uint32_t index, const Request &request, const Edit &edit)
+    {
+        Page *home = edit.writes_home() ? &homes_[index] : nullptr;
+        Page *front = edit.writes_front() ? &fronts_[index / kLanesPerFront] : nullptr;
+
+        if (home == nullptr && front == nullptr)
+            return;
+        drains_ += edit.kind == Edit::Drain ? 1 : 0;
+        apply_edit({layout_, index, home != nullptr ? home->primary.data() : nullptr,
+                    front != nullptr ? front->primary.data() : nullptr},
+                   request, edit,
+                   [&](const uint8_t *start, size_t length)
+                   {
+                       for (Page *page : {home, front})
+                       {
+                           if (page != nullptr)
+                               page->replay(start, length);
+                       }
+                   });
+        for (const Page *page : {home, front})
+            REQUIRE(page == nullptr || page->standby == page->primary);
+    }
+
+    TableShape shape_;
     PageLayout layout_;
-    std::map<uint32_t, Page> pages_;
+    std::map<uint32_t, Page> homes_;
+    std::map<uint32_t, Page> fronts_;
+    uint64_t drains_ = 0;
 };
+
+inline TableShape
+paged_shape(PageKind kind, int64_t capacity, int64_t within, bool refresh, double fpr = 1e-12)
+{
+    const Promise promise = {capacity, 1e-6, fpr, within, refresh};
+    TableShape shape;
+
+    REQUIRE(qht_shape_paged(&shape, &promise, kind) == Status::Ok);
+    return shape;
+}
 
 /* One transaction, which wrote every cell. */
 struct SoleWriter

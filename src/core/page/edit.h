@@ -6,41 +6,26 @@
  * must not, hence the two steps.  Beyond what history.h asks for, the
  * caller's object has
  *
- *    bool is_settled(const Version &)      of a committed version: do all
- *                                          snapshots see it?
- *    bool surely_committed(const Version &)   may say no, if yes is dear to find
+ *    bool is_settled(const Version &)
+ *        Do all snapshots see this committed version?
+ *    bool surely_committed(const Version &)
+ *        It may return false when finding out would take a lock.
  */
 #pragma once
 
 #include "core/page/history.h"
+#include "core/page/request.h"
 
 namespace qht
 {
-
-enum class Intent
-{
-    Check,    /* is it a duplicate?  If not, remember it */
-    Remember, /* it was seen at the given time, duplicate or not */
-    Forget,
-};
-
-struct Request
-{
-    Intent intent;
-    bool refresh;
-    uint32_t row; /* within the page */
-    uint64_t fingerprint;
-    uint32_t xid;
-    int64_t now; /* in ticks; the page can stamp it */
-    int64_t at;  /* in ticks; for Remember */
-};
 
 struct Edit
 {
     enum Kind
     {
         None,
-        Wait,  /* for the transaction "blocker"; then plan again */
+        Wait,  /* for the transaction "writer"; then plan again */
+        Drain, /* the lane into its home page; then plan again */
         Erase, /* a cell that no longer matters; then plan again */
         Set,
         MoveToBack,
@@ -48,66 +33,30 @@ struct Edit
     };
 
     Kind kind;
+    bool in_lane;
     uint32_t position;
     Version version;
-    uint32_t blocker;
-    bool duplicate;
-    bool hint_newest; /* with Push: the writer of the row's newest cell has committed */
+
+    /*
+     * The cells whose writers are now known to have committed.  For Drain, a
+     * bit for each position of the lane; for Push, one for the row's newest.
+     */
+    uint64_t hints;
+
+    /* What the request found and did.  These are set if is_last(). */
+    bool held;
+    bool changed;
+    bool evicted;
+    int64_t time;
+    uint32_t writer;
+
+    bool is_last() const { return kind != Wait && kind != Drain && kind != Erase; }
+    bool writes_home() const { return kind != None && kind != Wait && !in_lane; }
+    bool writes_front() const { return kind == Drain || (kind != None && kind != Wait && in_lane); }
 };
 
 namespace planning
 {
-
-/* Where a key stands for a writer.  Unless a chore comes first, its newest cell decides. */
-struct Standing
-{
-    Edit chore;
-    Fate fate;
-    Version newest;
-    uint16_t stamp;
-};
-
-template <class Transactions>
-Standing
-find_standing(const History &history, const Transactions &transactions)
-{
-    Standing standing = {};
-
-    if (history.size() == 0)
-        return standing;
-
-    standing.newest = history.version(0);
-    standing.fate = transactions.fate(standing.newest);
-    standing.stamp =
-        standing.fate == Fate::Aborted ? standing.newest.before : standing.newest.after;
-    if (standing.fate == Fate::Running)
-    {
-        standing.chore.kind = Edit::Wait;
-        standing.chore.blocker = standing.newest.xid;
-    }
-    else if (history.size() > 1 && standing.fate != Fate::Own)
-    {
-        standing.chore.kind = Edit::Erase;
-        standing.chore.position =
-            history.position(standing.fate == Fate::Aborted ? 0 : history.size() - 1);
-    }
-    return standing;
-}
-
-/* The stamp that the request wants the key to have. */
-inline uint16_t
-wanted_stamp(const PageBody &page, const Request &request, uint16_t stamp)
-{
-    const bool live = page.is_live(stamp, request.now);
-
-    if (request.intent == Intent::Forget)
-        return 0;
-    if (request.intent == Intent::Check)
-        return live && !request.refresh ? stamp : page.stamp_of(request.now);
-    if (page.layout().window != 0 && request.at <= request.now - page.layout().window)
-        return stamp;
-    return std::max<uint16_t>(live ? stamp : 0, page.stamp_of(std::min(request.at, request.now)));
-}
 
 /*
  * May we overwrite the newest cell, which our own transaction wrote?  Always if
@@ -115,111 +64,286 @@ wanted_stamp(const PageBody &page, const Request &request, uint16_t stamp)
  * sighting, which keeps a loop of savepoints on one key from flooding the row.
  */
 inline bool
-can_overwrite_own(const History &history, const Version &newest, uint32_t xid)
+can_overwrite_own(const PageLayout &layout, const History &history, const Version &newest,
+                  uint32_t xid)
 {
-    return newest.xid == xid || (history.size() > 1 && history.version(1).after != 0 &&
-                                 history.version(1).after < newest.after);
+    if (newest.xid == xid)
+        return true;
+    if (history.size() == 1 || (layout.event_time && !layout.refresh))
+        return false;
+
+    const KeyState fallback = history.version(1).after;
+
+    return fallback.is_present() && fallback.time < newest.after.time &&
+           fallback.copies <= newest.after.copies;
 }
 
-} // namespace planning
+/*
+ * Should a key whose state stays the same go to the back of its row?  To be
+ * remembered for longer is harmless, so such a move need not be undone.
+ */
+inline bool
+should_renew(const PagePair &pages, const Request &request, const History &history)
+{
+    const PageLayout &layout = pages.layout;
+    const bool is_check = request.intent == Intent::Check;
+
+    if (is_check ? !layout.refresh : request.intent == Intent::Remove)
+        return false;
+
+    /*
+     * A refresh that keeps the key's time adds nothing to its life, and a
+     * rebuild meets every key, so these log a move only when eviction nears.
+     */
+    if (request.xid == kFrozenXid || (is_check && layout.window != 0))
+        return !history.is_in_lane() &&
+               history.position(0) - pages.in_lane(request.row) < layout.row.buckets / 2;
+    if (history.is_in_lane())
+        return history.position(0) + 1 < layout.lane.buckets;
+    return history.position(0) + 1 < layout.row.buckets || pages.in_lane(request.row) != 0;
+}
 
 template <class Transactions>
-Edit
-plan_edit(const PageBody &page, const Request &request, const Transactions &transactions)
+bool
+deserves_hint(const PageBody &page, const PageCell &cell, const Transactions &transactions)
 {
-    const History history(page, request.row, request.fingerprint);
-    const auto [chore, fate, newest, stamp] = planning::find_standing(history, transactions);
+    const Version version = page.unpack(cell.payload);
 
-    if (chore.kind != Edit::None)
-        return chore;
+    return cell.fingerprint != 0 && !version.known_committed &&
+           transactions.surely_committed(version);
+}
 
-    const PageRow row = page.row(request.row);
-    const uint16_t wanted = planning::wanted_stamp(page, request, stamp);
-    const bool live = page.is_live(stamp, request.now);
+/* Only a key that has no cell goes to the lane, so that a stack is all in one place. */
+template <class Transactions>
+void
+plan_push(const PagePair &pages, const Request &request, const History &history,
+          const Transactions &transactions, Edit *edit)
+{
+    const PageQueue row = pages.home.queue(request.row);
+    const PageCell oldest = row.get(std::min(pages.in_lane(request.row), row.buckets() - 1));
+
+    edit->kind = Edit::Push;
+    edit->in_lane = pages.front.exists() && history.size() == 0;
+    edit->evicted = oldest.fingerprint != 0 &&
+                    pages.layout.is_near(pages.home.unpack(oldest.payload).after, request.now);
+    if (!edit->in_lane)
+        edit->hints = deserves_hint(pages.home, row.get(row.buckets() - 1), transactions) ? 1 : 0;
+}
+
+/* Plans as if the lane had room, and stood in the way of nothing. */
+template <class Transactions>
+Edit
+plan_cell(const PagePair &pages, const Request &request, const Transactions &transactions)
+{
+    const History history(pages, request.row, request.fingerprint);
+    const Version newest = history.size() > 0 ? history.version(0) : Version{};
+    const Fate fate = history.size() > 0 ? transactions.fate(newest) : Fate::Aborted;
     Edit edit = {};
 
-    edit.duplicate = live && request.intent == Intent::Check;
-    edit.position = history.size() > 0 ? history.position(0) : 0;
-    if (wanted == stamp)
+    edit.writer = newest.xid;
+    if (fate == Fate::Running)
     {
-        /* To be remembered for longer is harmless, so this need not be undone. */
-        const bool seen_again = request.refresh || request.intent == Intent::Remember;
+        edit.kind = Edit::Wait;
+        return edit;
+    }
+    if (history.size() > 1 && fate != Fate::Own)
+    {
+        edit.kind = Edit::Erase;
+        edit.position = history.position(fate == Fate::Aborted ? 0 : history.size() - 1);
+        return edit;
+    }
 
+    const KeyState state = fate == Fate::Aborted ? newest.before : newest.after;
+    const KeyState wanted = next_state(pages.layout, request, state);
+
+    edit.held = pages.layout.is_near(state, request.now);
+    edit.changed = !(wanted == state);
+    edit.time = state.time;
+    if (fate == Fate::Aborted && newest.before_is_settled)
+        edit.writer = kFrozenXid;
+    edit.in_lane = history.is_in_lane();
+    edit.position = history.size() > 0 ? history.position(0) : 0;
+    if (!edit.changed)
+    {
         edit.version = newest;
-        if (live && seen_again && edit.position + 1 < row.buckets())
+        if (edit.held && should_renew(pages, request, history))
             edit.kind = Edit::MoveToBack;
         return edit;
     }
 
-    edit.version = {request.xid, false, true, 0, wanted};
-    if (history.size() == 0 ||
-        (fate == Fate::Own && !planning::can_overwrite_own(history, newest, request.xid)))
-    {
-        const Cell last = row.get(row.buckets() - 1);
-        const Version writer = page.layout().unpack(last.payload);
+    /* A write under no transaction cannot outlast one of our own that it rests on. */
+    const uint32_t xid = request.xid == kFrozenXid && fate == Fate::Own ? newest.xid : request.xid;
 
-        edit.kind = Edit::Push;
-        edit.hint_newest = last.fingerprint != 0 && !writer.known_committed &&
-                           writer.xid != request.xid && transactions.surely_committed(writer);
+    edit.version = {xid, false, true, {}, wanted, request.row};
+    if (history.size() == 0 ||
+        (fate == Fate::Own && !can_overwrite_own(pages.layout, history, newest, xid)))
+    {
+        plan_push(pages, request, history, transactions, &edit);
         return edit;
     }
 
-    edit.kind = wanted != 0 ? Edit::MoveToBack : Edit::Set;
+    edit.kind =
+        wanted.is_present() && request.intent != Intent::Remove ? Edit::MoveToBack : Edit::Set;
     edit.version.before = fate == Fate::Committed ? newest.after : newest.before;
     edit.version.before_is_settled =
         fate == Fate::Committed ? transactions.is_settled(newest) : newest.before_is_settled;
     return edit;
 }
 
-/* Carries out a plan, and calls note(start, length) for the bytes that it changed. */
+/* A row can be reordered only while all its cells are in it. */
+inline bool
+needs_drain(const PagePair &pages, const Request &request, const Edit &edit)
+{
+    if (edit.in_lane)
+        return edit.kind == Edit::Push && pages.lane_size() >= pages.layout.lane.buckets;
+    return edit.writes_home() && edit.kind != Edit::Set && pages.in_lane(request.row) != 0;
+}
+
+} // namespace planning
+
+template <class Transactions>
+Edit
+plan_drain(const PagePair &pages, const Transactions &transactions)
+{
+    const PageQueue lane = pages.lane();
+    Edit edit = {};
+
+    edit.kind = Edit::Drain;
+    for (uint32_t position = 0; position < lane.buckets(); position++)
+    {
+        if (planning::deserves_hint(pages.front, lane.get(position), transactions))
+            edit.hints |= uint64_t{1} << position;
+    }
+    return edit;
+}
+
+template <class Transactions>
+Edit
+plan_edit(const PagePair &pages, const Request &request, const Transactions &transactions)
+{
+    Edit edit = planning::plan_cell(pages, request, transactions);
+
+    if (planning::needs_drain(pages, request, edit))
+        edit = plan_drain(pages, transactions);
+    return edit;
+}
+
+/* Adds the last edit of a request to the page's counts.  Did any change? */
+inline bool
+count_edit(const PagePair &pages, const Request &request, const Edit &edit)
+{
+    const PageBody &page = pages.page_with_counts();
+    const auto count = [&](PageField field) { page.set(field, page.get(field) + 1); };
+
+    assert(edit.is_last());
+    if (edit.evicted)
+        count(kEarlyEvictionsAt);
+    if (request.intent == Intent::Check)
+        count(edit.held ? kStoppedAt : kLetThroughAt);
+    return edit.evicted || request.intent == Intent::Check;
+}
+
+namespace editing
+{
+
 template <class Note>
 void
-apply_edit(PageBody &page, const Request &request, const Edit &edit, Note note)
+drain(const PagePair &pages, uint64_t hints, Note note)
 {
-    const PageLayout &layout = page.layout();
-    const Cell cell = {request.fingerprint, layout.pack(edit.version)};
-    const uint32_t end = layout.row.buckets;
-    const auto count = [&](PageField counter)
+    const PageLayout &layout = pages.layout;
+    const PageQueue lane = pages.lane();
+
+    for (uint32_t position = 0; position < lane.buckets(); position++)
     {
-        page.set(counter, page.get(counter) + 1);
-        note(page.at(counter), sizeof(uint64_t));
-    };
-    PageRow row = page.row(request.row);
+        const PageCell cell = lane.get(position);
+        Version version = pages.front.unpack(cell.payload);
+
+        version.known_committed |= (hints >> position & 1) != 0;
+        if (cell.fingerprint != 0 && version.row < layout.rows_per_page)
+            pages.home.queue(version.row).push({cell.fingerprint, pages.home.pack(version)});
+    }
+    for (uint32_t row = 0; row < layout.rows_per_page; row++)
+    {
+        const uint32_t end = layout.row.buckets;
+
+        pages.home.queue(row).for_each_span(end - std::min(pages.in_lane(row), end), end, note);
+        note(pages.home.queue_start(row), 1);
+    }
+    memset(pages.lane_start(), 0, layout.lane_bytes());
+    note(pages.lane_start(), layout.lane_bytes());
+}
+
+template <class Note>
+void
+push(const PagePair &pages, const Request &request, const Edit &edit, const PageCell &cell,
+     Note note)
+{
+    PageQueue queue = edit.in_lane ? pages.lane() : pages.home.queue(request.row);
+    const uint32_t end = queue.buckets();
+
+    if (edit.hints != 0)
+    {
+        const PageCell last = queue.get(end - 1);
+        Version version = pages.home.unpack(last.payload);
+
+        version.known_committed = true;
+        queue.set(end - 1, {last.fingerprint, pages.home.pack(version)});
+    }
+    queue.push(cell);
+    queue.for_each_span(end - (edit.hints != 0 ? 2 : 1), end, note);
+    if (edit.in_lane)
+    {
+        pages.lane_start()[request.row]++;
+        note(pages.lane_start(), pages.layout.rows_per_page + 1);
+    }
+    else
+        note(pages.home.queue_start(request.row), 1);
+}
+
+} // namespace editing
+
+/* Carries out a plan that writes, and calls note(start, length) for the bytes that it changed. */
+template <class Note>
+void
+apply_edit(const PagePair &pages, const Request &request, const Edit &edit, Note note)
+{
+    const PageBody &page = edit.in_lane ? pages.front : pages.home;
+
+    assert(edit.writes_home() || edit.writes_front());
+    if (!page.can_stamp(request.now))
+    {
+        if (page.move_epoch(request.now))
+            note(page.at(kMagicAt), kPageBodyBytes);
+        note(page.at(kEpochAt), sizeof(uint64_t));
+    }
+
+    const PageCell cell = {request.fingerprint, page.pack(edit.version)};
+    PageQueue queue = edit.in_lane ? pages.lane() : page.queue(request.row);
 
     switch (edit.kind)
     {
         case Edit::None:
         case Edit::Wait:
             break;
+        case Edit::Drain:
+            editing::drain(pages, edit.hints, note);
+            break;
         case Edit::Erase:
-            row.erase(edit.position);
-            row.for_each_span(0, edit.position + 1, note);
-            return;
+            queue.erase(edit.position);
+            queue.for_each_span(0, edit.position + 1, note);
+            break;
         case Edit::Set:
-            row.set(edit.position, cell);
-            row.for_each_span(edit.position, edit.position + 1, note);
+            queue.set(edit.position, cell);
+            queue.for_each_span(edit.position, edit.position + 1, note);
             break;
         case Edit::MoveToBack:
-            row.move_to_back(edit.position, cell);
-            row.for_each_span(edit.position, end, note);
+            queue.move_to_back(edit.position, cell);
+            queue.for_each_span(edit.position, queue.buckets(), note);
             break;
         case Edit::Push:
-            if (edit.hint_newest)
-            {
-                const Cell last = row.get(end - 1);
-                Version writer = layout.unpack(last.payload);
-
-                writer.known_committed = true;
-                row.set(end - 1, {last.fingerprint, layout.pack(writer)});
-            }
-            if (page.is_live(layout.unpack(row.push(cell).payload).after, request.now))
-                count(kEarlyEvictionsAt);
-            row.for_each_span(end - (edit.hint_newest ? 2 : 1), end, note);
-            note(page.row_bytes(request.row), 1);
+            editing::push(pages, request, edit, cell, note);
             break;
     }
-    if (request.intent == Intent::Check)
-        count(edit.duplicate ? kStoppedAt : kLetThroughAt);
 }
 
 } // namespace qht

@@ -7,7 +7,7 @@
  * a third state to fall back on.  It stacks another cell on the first.  The
  * newest cell whose writer counts then decides; if none counts, the "before" of
  * the oldest does.  Eviction takes the oldest cell first, and a stacked cell's
- * "before" is zero, so losing part of a stack can only make a key absent.
+ * "before" is absent, so losing part of a stack can only make a key absent.
  *
  * The caller knows about transactions, and passes an object with
  *
@@ -18,7 +18,6 @@
 
 #include "core/page/page.h"
 
-#include <algorithm>
 #include <functional>
 
 namespace qht
@@ -32,31 +31,32 @@ enum class Fate
     Committed,
 };
 
-/* The cells of one key, newest first. */
+/* The cells of one key, newest first.  A key that has a cell in the lane has no other. */
 class History
 {
 public:
-    History(const PageBody &page, uint32_t row, uint64_t fingerprint)
-        : layout_(page.layout()), row_(page.row(row))
+    History(const PagePair &pages, uint32_t row, uint64_t fingerprint) : pages_(pages), row_(row)
     {
-        row_.for_each_match(fingerprint,
-                            [this](uint32_t position)
-                            {
-                                positions_[size_++] = static_cast<uint8_t>(position);
-                                return true;
-                            });
-        if (size_ > 1)
-            std::sort(positions_, positions_ + size_, std::greater<>());
+        if (pages.front.exists())
+            find_in_lane(fingerprint);
+        if (!in_lane_)
+            find_in_row(fingerprint);
     }
 
     uint32_t size() const { return size_; }
+    bool is_in_lane() const { return in_lane_; }
     uint32_t position(uint32_t age) const { return positions_[age]; }
-    bool is_newest(uint32_t position) const { return size_ > 0 && positions_[0] == position; }
-    Version version(uint32_t age) const { return layout_.unpack(row_.get(position(age)).payload); }
 
-    /* The key's stamp for a reader, who waits for nobody. */
+    Version version(uint32_t age) const
+    {
+        assert(age < size_);
+        return in_lane_ ? pages_.front.unpack(pages_.lane().get(position(age)).payload)
+                        : pages_.home.unpack(pages_.home.queue(row_).get(position(age)).payload);
+    }
+
+    /* The key's state for a reader, who waits for nobody. */
     template <class Transactions>
-    uint16_t stamp(const Transactions &transactions) const
+    KeyState state(const Transactions &transactions) const
     {
         for (uint32_t age = 0; age < size_; age++)
         {
@@ -68,48 +68,84 @@ public:
             if (age + 1 == size_ && (fate == Fate::Aborted || transactions.trusts_before(cell)))
                 return cell.before;
         }
-        return 0;
+        return {};
     }
 
 private:
-    const PageLayout &layout_;
-    PageRow row_;
+    void find_in_lane(uint64_t fingerprint)
+    {
+        pages_.lane().for_each_match(fingerprint,
+                                     [this](uint32_t position)
+                                     {
+                                         positions_[0] = static_cast<uint8_t>(position);
+                                         size_ = 1;
+                                         in_lane_ = true;
+                                         if (version(0).row == row_)
+                                             return false;
+                                         size_ = 0;
+                                         in_lane_ = false;
+                                         return true;
+                                     });
+    }
+
+    void find_in_row(uint64_t fingerprint)
+    {
+        pages_.home.queue(row_).for_each_match(fingerprint,
+                                               [this](uint32_t position)
+                                               {
+                                                   if (position >= pages_.in_lane(row_))
+                                                       positions_[size_++] =
+                                                           static_cast<uint8_t>(position);
+                                                   return true;
+                                               });
+        if (size_ > 1)
+            std::sort(positions_, positions_ + size_, std::greater<>());
+    }
+
+    const PagePair &pages_;
+    uint32_t row_;
     uint32_t size_ = 0;
+    bool in_lane_ = false;
     uint8_t positions_[kMaxQueueBuckets];
 };
 
 /*
- * Lists the live keys of a page whose first row is first_row, in the order that
- * qht_listing_store wants.  entries has room for every bucket of the page.
+ * Calls visit(fingerprint, state) for the live keys of a row, oldest first.
+ * Even on a damaged page, those are no more than the row has buckets.
  */
-template <class Transactions>
-uint32_t
-list_page(const PageBody &page, uint32_t first_row, int64_t now, const Transactions &transactions,
-          Entry *entries)
+template <class Transactions, class Visit>
+void
+for_each_key(const PagePair &pages, uint32_t row, int64_t now, const Transactions &transactions,
+             Visit visit)
 {
-    const PageLayout &layout = page.layout();
-    uint32_t count = 0;
-
-    for (uint32_t index = 0; index < layout.rows_per_page; index++)
+    const PageQueue cells = pages.home.queue(row);
+    uint32_t room = cells.buckets();
+    const auto consider = [&](uint64_t fingerprint, bool in_lane, uint32_t position)
     {
-        const PageRow row = page.row(index);
+        const History history(pages, row, fingerprint);
 
-        for (uint32_t position = 0; position < row.buckets(); position++)
+        if (history.size() == 0 || history.is_in_lane() != in_lane ||
+            history.position(0) != position || room == 0)
+            return;
+        if (const KeyState state = history.state(transactions); pages.layout.is_live(state, now))
         {
-            const uint64_t fingerprint = row.get(position).fingerprint;
-
-            if (fingerprint == 0)
-                continue;
-
-            const History history(page, index, fingerprint);
-            const uint16_t stamp = history.is_newest(position) ? history.stamp(transactions) : 0;
-
-            if (page.is_live(stamp, now))
-                entries[count++] = {{first_row + index, fingerprint},
-                                    layout.window != 0 ? page.time_of(stamp) * layout.tick : 0};
+            room--;
+            visit(fingerprint, state);
         }
+    };
+
+    for (uint32_t position = pages.in_lane(row); position < cells.buckets(); position++)
+    {
+        if (const uint64_t fingerprint = cells.get(position).fingerprint; fingerprint != 0)
+            consider(fingerprint, false, position);
     }
-    return count;
+    for (uint32_t position = 0; pages.in_lane(row) != 0 && position < pages.layout.lane.buckets;
+         position++)
+    {
+        if (const PageCell cell = pages.lane().get(position);
+            cell.fingerprint != 0 && pages.front.unpack(cell.payload).row == row)
+            consider(cell.fingerprint, true, position);
+    }
 }
 
 } // namespace qht

@@ -1,170 +1,225 @@
 /*
  * page.h
- *    The rows of a sized filter, laid out in pages that transactions share.
+ *    The bytes of a page, and the pair of pages that hold a filter's row.
  *
- * Each cell's payload is a Version: the transaction that last wrote the key,
- * and what the filter says about the key if that transaction commits and if it
- * does not.  So neither commit nor abort has to come back to the page.
- *
- * What it says is a stamp.  Zero means that the key is absent.  Where keys
- * expire, any other stamp is the time of the sighting, in ticks since the
- * page's own epoch; otherwise it is 1.
+ * A cell stores a time as a stamp.  Zero means that the key is absent.  On a
+ * clock, any other stamp counts ticks from the page's own epoch.  With event
+ * time it counts from the lowest 64-bit time, and without times it is 1.
  */
 #pragma once
 
-#include "core/filter.h"
-#include "core/queue_row.h"
+#include "core/page/layout.h"
+
+#include <cassert>
 
 namespace qht
 {
 
-/* What an 8 kB page leaves after the server's own header. */
-constexpr size_t kPageBodyBytes = 8168;
-
-/* "QHT" and the version of the page format. */
-constexpr uint32_t kPageMagic = 0x01544851;
-
-/* Offsets in a page's body. */
-enum PageField : size_t
+enum class PageRole
 {
-    kMagicAt = 0,
-    kBlockAt = 4,
-    kEpochAt = 8,
-    kNewestFrozenAt = 16, /* the newest 64-bit transaction id that freezing has erased */
-    kLetThroughAt = 24,
-    kStoppedAt = 32,
-    kEarlyEvictionsAt = 40,
-    kPageRowsAt = 48,
+    Home,  /* its queues are rows of the filter */
+    Front, /* its queues are lanes, where new cells wait to go to their rows */
 };
-
-/* What freezing leaves of a transaction id. */
-constexpr uint32_t kAbortedXid = 0;
-constexpr uint32_t kFrozenXid = 2;
-
-struct Version
-{
-    uint32_t xid;
-    bool known_committed;   /* a hint, which saves asking the commit log */
-    bool before_is_settled; /* every snapshot sees the write that "before" stems from */
-    uint16_t before;
-    uint16_t after;
-};
-
-struct PageLayout
-{
-    QueueLayout row;
-    uint32_t rows_per_page;
-    uint32_t pages;
-    unsigned stamp_bits;
-    int64_t tick;   /* in the units of the promise's "within" */
-    int64_t window; /* in ticks; 0 if keys never expire */
-
-    int64_t ticks(int64_t time) const { return time / tick - (time % tick < 0 ? 1 : 0); }
-
-    uint64_t pack(const Version &version) const
-    {
-        return version.xid | uint64_t{version.known_committed} << 32 |
-               uint64_t{version.before_is_settled} << 33 | uint64_t{version.before} << 34 |
-               uint64_t{version.after} << (34 + stamp_bits);
-    }
-
-    Version unpack(uint64_t payload) const
-    {
-        return {static_cast<uint32_t>(payload), (payload >> 32 & 1) != 0, (payload >> 33 & 1) != 0,
-                static_cast<uint16_t>(payload >> 34 & low_bits(stamp_bits)),
-                static_cast<uint16_t>(payload >> (34 + stamp_bits))};
-    }
-};
-
-using PageRow = QueueRow<BestScan>;
-
-extern "C"
-{
-    /* The shape that keeps a promise in the fewest pages. */
-    Status qht_shape_paged(Shape *shape, const Promise *promise);
-
-    /* Any sized shape has one. */
-    PageLayout qht_page_layout(const Shape *shape);
-}
 
 /* The body of one page. */
 class PageBody
 {
 public:
-    PageBody(uint8_t *bytes, const PageLayout &layout) : bytes_(bytes), layout_(layout) {}
+    PageBody(uint8_t *bytes, const PageLayout &layout, PageRole role = PageRole::Home)
+        : bytes_(bytes), layout_(layout), is_front_(role == PageRole::Front)
+    {
+    }
 
-    const PageLayout &layout() const { return layout_; }
+    bool exists() const { return bytes_ != nullptr; }
     uint8_t *at(PageField field) const { return bytes_ + field; }
     uint64_t get(PageField field) const { return load<uint64_t>(at(field)); }
-    void set(PageField field, uint64_t value) { store<uint64_t>(at(field), value); }
+    void set(PageField field, uint64_t value) const { store<uint64_t>(at(field), value); }
 
-    uint8_t *row_bytes(uint32_t index) const
+    uint8_t *queue_start(uint32_t index) const
     {
-        return at(kPageRowsAt) + index * layout_.row.row_bytes();
+        return at(kPageRowsAt) + (is_front_ ? index * layout_.lane_bytes() + layout_.rows_per_page
+                                            : index * layout_.row.row_bytes());
     }
 
-    PageRow row(uint32_t index) const { return {row_bytes(index), layout_.row}; }
+    PageQueue queue(uint32_t index) const { return {queue_start(index), queue_layout()}; }
 
-    /* Times are in ticks.  The sums are unsigned, so that a damaged epoch cannot overflow. */
-    int64_t time_of(uint16_t stamp) const { return static_cast<int64_t>(get(kEpochAt) + stamp); }
-
-    uint16_t stamp_of(int64_t time) const
+    Version unpack(const Payload &payload) const
     {
-        return layout_.window == 0 ? 1 : static_cast<uint16_t>(since_epoch(time));
+        const uint64_t first = payload.words[0];
+
+        return {static_cast<uint32_t>(first),
+                (first >> 32 & 1) != 0,
+                (first >> 33 & 1) != 0,
+                unpack_state(payload, 0),
+                unpack_state(payload, 1),
+                static_cast<uint32_t>(payload.get(layout_.row.payload_bits, row_bits()))};
     }
 
-    bool is_live(uint16_t stamp, int64_t now) const
-    {
-        const auto window = static_cast<uint64_t>(layout_.window);
-
-        return stamp != 0 &&
-               (window == 0 || since_epoch(now) - stamp + window - 1 < 2 * window - 1);
-    }
+    Payload pack(const Version &version) const { return pack(version, epoch()); }
 
     /* Does every time from now back to the edge of the window have a stamp? */
     bool can_stamp(int64_t now) const
     {
-        return layout_.window == 0 || (since_epoch(now) >= static_cast<uint64_t>(layout_.window) &&
-                                       since_epoch(now) <= low_bits(layout_.stamp_bits));
+        const uint64_t stamp = static_cast<uint64_t>(now) - epoch();
+
+        return !layout_.has_clock() || (stamp >= static_cast<uint64_t>(layout_.window) &&
+                                        stamp <= low_bits(layout_.stamp_bits));
     }
 
     /*
      * Moves the epoch so that can_stamp(now) holds, and clears expired stamps,
      * which therefore never wrap around.  Returns whether any cell changed.
      */
-    bool move_epoch(int64_t now);
+    bool move_epoch(int64_t now) const
+    {
+        const uint64_t epoch = static_cast<uint64_t>(now) - static_cast<uint64_t>(layout_.window);
+        const bool changed = repack(
+            [&](Version version)
+            {
+                for (KeyState *state : {&version.before, &version.after})
+                    *state = layout_.is_live(*state, now) ? *state : KeyState{};
+                return version;
+            },
+            epoch);
+
+        set(kEpochAt, epoch);
+        assert(can_stamp(now));
+        return changed;
+    }
 
     /* Calls change(version) for each cell in use, and keeps the result.  Did any differ? */
     template <class Change>
-    bool change_versions(Change change)
+    bool change_versions(Change change) const
     {
+        return repack(change, epoch());
+    }
+
+private:
+    const QueueLayout &queue_layout() const { return is_front_ ? layout_.lane : layout_.row; }
+    unsigned row_bits() const { return queue_layout().payload_bits - layout_.row.payload_bits; }
+    uint64_t epoch() const { return layout_.event_time ? uint64_t{1} << 63 : get(kEpochAt); }
+
+    /* Side 0 is "before", and side 1 is "after". */
+    unsigned stamp_offset(unsigned side) const { return 34 + side * layout_.stamp_bits; }
+    unsigned copies_offset(unsigned side) const
+    {
+        return stamp_offset(2) + side * layout_.copies_bits;
+    }
+
+    /* The sum is unsigned, so that a damaged epoch cannot overflow. */
+    KeyState unpack_state(const Payload &payload, unsigned side) const
+    {
+        const uint64_t stamp = payload.get(stamp_offset(side), layout_.stamp_bits);
+
+        if (stamp == 0)
+            return {};
+        return {layout_.window != 0 ? static_cast<int64_t>(epoch() + stamp) : 0,
+                1 + static_cast<uint32_t>(payload.get(copies_offset(side), layout_.copies_bits))};
+    }
+
+    /*
+     * A time from before the epoch has expired.  One beyond the last stamp, as
+     * after the clock was set back, becomes earlier, which is the safe way.
+     */
+    uint64_t stamp_of(int64_t time, uint64_t epoch) const
+    {
+        const uint64_t stamp = static_cast<uint64_t>(time) - epoch;
+
+        if (!layout_.has_clock())
+            return layout_.event_time ? stamp : 1;
+        return static_cast<int64_t>(stamp) < 0 ? 0 : std::min(stamp, low_bits(layout_.stamp_bits));
+    }
+
+    void pack_state(Payload *payload, unsigned side, KeyState state, uint64_t epoch) const
+    {
+        const uint64_t stamp = state.is_present() ? stamp_of(state.time, epoch) : 0;
+
+        assert(state.copies <= layout_.max_copies());
+        if (stamp == 0)
+            return;
+        payload->put(stamp_offset(side), layout_.stamp_bits, stamp);
+        payload->put(copies_offset(side), layout_.copies_bits, state.copies - 1);
+    }
+
+    Payload pack(const Version &version, uint64_t epoch) const
+    {
+        Payload payload = {{version.xid | uint64_t{version.known_committed} << 32 |
+                            uint64_t{version.before_is_settled} << 33}};
+
+        pack_state(&payload, 0, version.before, epoch);
+        pack_state(&payload, 1, version.after, epoch);
+        if (is_front_)
+            payload.put(layout_.row.payload_bits, row_bits(), version.row);
+        return payload;
+    }
+
+    template <class Change>
+    bool repack(Change change, uint64_t new_epoch) const
+    {
+        const uint32_t queues = is_front_ ? kLanesPerFront : layout_.rows_per_page;
         bool changed = false;
 
-        for (uint32_t index = 0; index < layout_.rows_per_page; index++)
+        for (uint32_t index = 0; index < queues; index++)
         {
-            PageRow cells = row(index);
+            PageQueue cells = queue(index);
 
             for (uint32_t position = 0; position < cells.buckets(); position++)
             {
-                const Cell cell = cells.get(position);
+                const PageCell cell = cells.get(position);
 
                 if (cell.fingerprint == 0)
                     continue;
-
-                const uint64_t payload = layout_.pack(change(layout_.unpack(cell.payload)));
-
-                changed |= payload != cell.payload;
-                cells.set(position, {cell.fingerprint, payload});
+                if (const Payload payload = pack(change(unpack(cell.payload)), new_epoch);
+                    !(payload == cell.payload))
+                {
+                    cells.set(position, {cell.fingerprint, payload});
+                    changed = true;
+                }
             }
         }
         return changed;
     }
 
-private:
-    uint64_t since_epoch(int64_t time) const { return static_cast<uint64_t>(time) - get(kEpochAt); }
-
     uint8_t *bytes_;
     const PageLayout &layout_;
+    bool is_front_;
+};
+
+/*
+ * A home page, with its lane of a front page if the format has those.
+ *
+ * A cell in the lane counts as pushed onto its row already: it is among the
+ * row's newest, and the oldest cell that it will displace is gone.  So the lane
+ * changes when the home page is written, but never what the filter says.
+ */
+struct PagePair
+{
+    PagePair(const PageLayout &page_layout, uint32_t index, uint8_t *home_body, uint8_t *front_body)
+        : layout(page_layout), home(home_body, page_layout, PageRole::Home),
+          front(front_body, page_layout, PageRole::Front), lane_index(index % kLanesPerFront)
+    {
+    }
+
+    const PageLayout &layout;
+    PageBody home;
+    PageBody front;
+    uint32_t lane_index;
+
+    const PageBody &page_with_counts() const { return front.exists() ? front : home; }
+    PageQueue lane() const { return front.queue(lane_index); }
+    uint8_t *lane_start() const { return front.queue_start(lane_index) - layout.rows_per_page; }
+
+    /* How many of a row's cells are in the lane, and so how many of its oldest are gone. */
+    uint32_t in_lane(uint32_t row) const { return front.exists() ? lane_start()[row] : 0; }
+
+    uint32_t lane_size() const
+    {
+        uint32_t size = 0;
+
+        for (uint32_t row = 0; row < layout.rows_per_page; row++)
+            size += in_lane(row);
+        return size;
+    }
 };
 
 } // namespace qht

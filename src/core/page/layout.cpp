@@ -1,0 +1,128 @@
+/*
+ * layout.cpp
+ *    Fitting rows to pages.
+ */
+#include "core/page/layout.h"
+
+#include <cassert>
+
+namespace qht
+{
+
+namespace
+{
+
+/* Outside these bounds a row wastes space, or takes too long to scan. */
+constexpr uint32_t kMinPagedBuckets = 128;
+constexpr uint32_t kMaxPagedBuckets = 224;
+
+/* A key expires at most three ticks early, which is under 0.1% of the window. */
+constexpr int64_t kTicksPerWindow = 4096;
+
+/* A stamp and its copies share these bits.  That leaves a stamp room for two windows or more. */
+constexpr unsigned kClockStateBits = 15;
+constexpr unsigned kCopiesBits = 2;
+
+constexpr size_t kRoomForQueues = kPageBodyBytes - kPageRowsAt - kSlackBytes;
+
+void
+lay_out_front_pages(PageLayout *layout)
+{
+    QueueLayout &lane = layout->lane;
+
+    lane = layout->row;
+    for (uint32_t last_row = layout->rows_per_page - 1; last_row != 0; last_row /= 2)
+        lane.payload_bits++;
+    lane.buckets = std::min(lane.buckets, kMaxLaneBuckets);
+    while (layout->lane_bytes() * kLanesPerFront > kRoomForQueues)
+        lane.buckets--;
+    assert(lane.buckets >= kMinQueueBuckets);
+    layout->front_pages = (layout->home_pages - 1) / kLanesPerFront + 1;
+}
+
+/*
+ * Replaces the shape by one that keeps the promise in fewer pages, if there is
+ * one.  Its fingerprints stay the same, and its rows are a multiple of row_unit.
+ */
+void
+find_fewer_pages(TableShape *shape, uint32_t min_buckets, uint32_t max_buckets, uint32_t row_unit,
+                 unsigned fingerprint_bits)
+{
+    const TableShape given = *shape;
+
+    for (uint32_t buckets = min_buckets; buckets <= max_buckets; buckets++)
+    {
+        Shape least;
+
+        if (qht_shape_sized_with_buckets(&least, &given.promise, buckets) != Status::Ok ||
+            (fingerprint_bits != 0 && least.fingerprint_bits > fingerprint_bits))
+            continue;
+
+        const uint64_t rows = (uint64_t{least.rows} + row_unit - 1) / row_unit * row_unit;
+        TableShape other = given;
+
+        other.buckets = buckets;
+        other.rows = static_cast<uint32_t>(rows);
+        other.fingerprint_bits =
+            fingerprint_bits != 0 ? static_cast<uint8_t>(fingerprint_bits) : least.fingerprint_bits;
+        if (rows <= kMaxRows && (shape->rows == 0 || qht_page_layout(&other).home_pages <
+                                                         qht_page_layout(shape).home_pages))
+            *shape = other;
+    }
+}
+
+} // namespace
+
+PageLayout
+qht_page_layout(const TableShape *shape)
+{
+    const int64_t within = shape->promise.within;
+    PageLayout layout = {};
+
+    layout.event_time = shape->kind == PageKind::EventTime;
+    layout.refresh = shape->promise.refresh;
+    layout.tick = layout.event_time ? 1 : std::max<int64_t>(1, within / kTicksPerWindow);
+    layout.window = within / layout.tick;
+    layout.copies_bits = shape->kind == PageKind::Format1 ? 0 : kCopiesBits;
+    if (layout.event_time)
+        layout.stamp_bits = kTimeBits;
+    else
+        layout.stamp_bits = within != 0 ? kClockStateBits - layout.copies_bits : 1;
+    layout.row = {shape->buckets, shape->fingerprint_bits - kTagBits,
+                  34 + 2 * (layout.stamp_bits + layout.copies_bits)};
+    layout.rows_per_page = static_cast<uint32_t>(kRoomForQueues / layout.row.row_bytes());
+    layout.home_pages = (shape->rows - 1) / layout.rows_per_page + 1;
+    if (shape->kind != PageKind::Format1)
+        lay_out_front_pages(&layout);
+    return layout;
+}
+
+Status
+qht_shape_paged(TableShape *shape, const Promise *promise, PageKind kind)
+{
+    if (const Status status = qht_shape_sized_with_buckets(shape, promise, kMinPagedBuckets);
+        status != Status::Ok)
+        return status;
+    shape->kind = PageKind::Format1;
+    find_fewer_pages(shape, kMinPagedBuckets, kMaxPagedBuckets, 1, 0);
+
+    /* Format 2 keeps the fingerprints of format 1, so that it can load what that has dumped. */
+    shape->kind = kind;
+    if (kind != PageKind::Format1)
+        find_fewer_pages(shape, kMinPagedBuckets, kMaxPagedBuckets, 1, shape->fingerprint_bits);
+    return Status::Ok;
+}
+
+Status
+qht_shape_grown(TableShape *shape, const TableShape *old, int64_t capacity)
+{
+    assert(capacity >= old->promise.capacity);
+    *shape = *old;
+    shape->kind = std::max(old->kind, PageKind::Format2);
+    shape->promise.capacity = capacity;
+    shape->rows = 0;
+    find_fewer_pages(shape, old->buckets, kMaxQueueBuckets, old->rows, old->fingerprint_bits);
+    return shape->rows != 0 ? Status::Ok : Status::TooLarge;
+}
+
+} // namespace qht

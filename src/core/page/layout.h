@@ -1,0 +1,193 @@
+/*
+ * layout.h
+ *    How the rows of a sized filter are spread over pages, and what a cell holds.
+ *
+ * src/table/README explains the design.  The formats differ only in the numbers
+ * of a PageLayout: the width of a cell's fields, and whether there are front
+ * pages.
+ */
+#pragma once
+
+#include "core/queue_row.h"
+
+#include <algorithm>
+
+namespace qht
+{
+
+/* What an 8 kB page leaves after the server's own header. */
+constexpr size_t kPageBodyBytes = 8168;
+
+/* "QHT" and the version of the fields below, which both formats share. */
+constexpr uint32_t kPageMagic = 0x01544851;
+
+/* Offsets in a page's body. */
+enum PageField : size_t
+{
+    kMagicAt = 0,
+    kBlockAt = 4,
+    kEpochAt = 8,
+    kNewestFrozenAt = 16, /* the newest 64-bit transaction id that freezing has erased */
+    kLetThroughAt = 24,
+    kStoppedAt = 32,
+    kEarlyEvictionsAt = 40,
+    kPageRowsAt = 48,
+};
+
+constexpr size_t kCountsBytes = kPageRowsAt - kLetThroughAt;
+
+/* A front page has a lane for each of this many home pages. */
+constexpr uint32_t kLanesPerFront = 16;
+constexpr uint32_t kMaxLaneBuckets = 64;
+
+/* What freezing leaves of a transaction id. */
+constexpr uint32_t kAbortedXid = 0;
+constexpr uint32_t kFrozenXid = 2;
+
+/* The numbers are stored, in the metapage and in the table's definition. */
+enum class PageKind : uint8_t
+{
+    Format1 = 1,
+    Format2 = 2,
+    EventTime = 3, /* format 2, with times that come from the keys and not from a clock */
+};
+
+/* All that is fixed about a filter table. */
+struct TableShape : Shape
+{
+    PageKind kind;
+};
+
+/* What the filter says about a key.  All zeros means that the key is absent. */
+struct KeyState
+{
+    int64_t time;    /* in ticks; zero if keys have no times */
+    uint32_t copies; /* at least this many rows of the user's table hold the key */
+
+    bool is_present() const { return copies != 0; }
+    bool operator==(const KeyState &other) const
+    {
+        return time == other.time && copies == other.copies;
+    }
+};
+
+/*
+ * The transaction that last wrote a key, and the key's state if that aborts and
+ * if it commits.  So neither has to come back to the page.
+ */
+struct Version
+{
+    uint32_t xid;
+    bool known_committed;   /* a hint, which saves asking the commit log */
+    bool before_is_settled; /* every snapshot sees the write that "before" stems from */
+    KeyState before;
+    KeyState after;
+    uint32_t row; /* in a lane, the row of the home page that the cell belongs to */
+};
+
+/* A packed Version, as a string of bits. */
+struct Payload
+{
+    uint64_t words[3];
+
+    uint64_t get(unsigned offset, unsigned width) const
+    {
+        uint64_t field = words[offset / 64] >> offset % 64;
+
+        if (offset % 64 + width > 64)
+            field |= words[offset / 64 + 1] << (64 - offset % 64);
+        return field & low_bits(width);
+    }
+
+    /* The field must be zero so far, and wide enough for the value. */
+    void put(unsigned offset, unsigned width, uint64_t value)
+    {
+        words[offset / 64] |= value << offset % 64;
+        if (offset % 64 + width > 64)
+            words[offset / 64 + 1] |= value >> (64 - offset % 64);
+    }
+
+    bool operator==(const Payload &other) const
+    {
+        return std::equal(words, words + 3, other.words);
+    }
+};
+
+inline void
+read_payload(const uint8_t *bytes, uint64_t offset, unsigned width, Payload *payload)
+{
+    for (unsigned done = 0; done < width; done += 64)
+        payload->words[done / 64] = get_bits(bytes, offset + done, std::min(64U, width - done));
+}
+
+inline void
+write_payload(uint8_t *bytes, uint64_t offset, unsigned width, const Payload &payload)
+{
+    for (unsigned done = 0; done < width; done += 64)
+        put_bits(bytes, offset + done, std::min(64U, width - done), payload.words[done / 64]);
+}
+
+struct PageCell
+{
+    uint64_t fingerprint;
+    Payload payload;
+};
+
+/* A row of a home page, or a lane of a front page. */
+using PageQueue = QueueRow<BestScan, PageCell>;
+
+struct PageLayout
+{
+    QueueLayout row;
+    QueueLayout lane;
+    uint32_t rows_per_page;
+    uint32_t home_pages;
+    uint32_t front_pages; /* none in format 1 */
+    unsigned stamp_bits;
+    unsigned copies_bits;
+    int64_t tick;   /* in the units of the promise's "within" */
+    int64_t window; /* in ticks; 0 if keys have no times */
+    bool event_time;
+    bool refresh;
+
+    /* Do keys expire by a clock?  With event time they are only ever evicted. */
+    bool has_clock() const { return window != 0 && !event_time; }
+    uint32_t max_copies() const { return 1U << copies_bits; }
+    int64_t ticks(int64_t time) const { return time / tick - (time % tick < 0 ? 1 : 0); }
+
+    /* A lane starts with a byte for each row of its home page, which counts that row's cells. */
+    size_t lane_bytes() const { return rows_per_page + lane.row_bytes(); }
+
+    /* Would a key in this state be a duplicate at that time? */
+    bool is_near(KeyState state, int64_t time) const
+    {
+        /* Unsigned, since the distance between two times may not fit a signed word. */
+        const uint64_t distance = static_cast<uint64_t>(std::max(state.time, time)) -
+                                  static_cast<uint64_t>(std::min(state.time, time));
+
+        return state.is_present() && (window == 0 || distance < static_cast<uint64_t>(window));
+    }
+
+    /* Is the key present, and not expired? */
+    bool is_live(KeyState state, int64_t now) const
+    {
+        return event_time ? state.is_present() : is_near(state, now);
+    }
+};
+
+extern "C"
+{
+    /* The shape that keeps a promise in the fewest pages. */
+    Status qht_shape_paged(TableShape *shape, const Promise *promise, PageKind kind);
+
+    /*
+     * A shape of format 2 for at least the old capacity, with a whole multiple
+     * of the old rows, none shorter, and the same fingerprints.
+     */
+    Status qht_shape_grown(TableShape *shape, const TableShape *old, int64_t capacity);
+
+    /* Any sized shape has one. */
+    PageLayout qht_page_layout(const TableShape *shape);
+}
+
+} // namespace qht
