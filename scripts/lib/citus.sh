@@ -15,7 +15,7 @@ citus_folder() {
             cat "$QHT_CITUS_SOURCE"
         fi
     } | sha256sum)
-    echo "${QHT_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/qht}/citus-pg$pg_major-${digest:0:12}"
+    echo "$cache/citus-pg$pg_major-${digest:0:12}"
 }
 
 # unpack_citus FOLDER

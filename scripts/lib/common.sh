@@ -3,6 +3,10 @@
 
 top=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 
+# What is slow to make and serves every checkout.
+# shellcheck disable=SC2034
+cache=${QHT_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/qht}
+
 note() {
     printf '%s\n' "$*" >&2
 }

@@ -70,9 +70,10 @@ install_from_update() {
     unpack_release "$scratch/release"
     mkdir -p "$root/var/lib/dpkg/"{info,updates}
     touch "$root/var/lib/dpkg/status"
-    "${dpkg[@]}" --install "$("$scratch/release/scripts/package" deb "$scratch/old")"
-    "${dpkg[@]}" --refuse-downgrade --skip-same-version \
-        --install "$("$top/scripts/package" deb "$scratch/new")"
+    "$scratch/release/scripts/package" deb "$scratch/old"
+    "$top/scripts/package" deb "$scratch/new"
+    "${dpkg[@]}" --install "$scratch/old/"*-qht_*.deb
+    "${dpkg[@]}" --refuse-downgrade --skip-same-version --install "$scratch/new/"*-qht_*.deb
     cmp "$top/qht.control" "$root$("$PG_CONFIG" --sharedir)/extension/qht.control"
 }
 
