@@ -3,6 +3,8 @@ use strict;
 use warnings;
 
 use PostgreSQL::Test::Utils;
+use QhtCases;
+use QhtSession;
 use QhtTest;
 use Test::More;
 
@@ -48,6 +50,17 @@ sql(
 	             ('keyed', qht_new(1000, secret => '0123456789abcdef'), 100),
 	             ('paper', qht_setup(65536, 8, 4), 5000)) v(name, template, keys)});
 
+sql($node, slurp_file('test/tap/every_option/setup.sql'));
+
+sub check_options
+{
+	my ($database) = @_;
+
+	check_script(QhtSession->new($node, $database),
+		"$database: every option", slurp_file('test/tap/every_option/check.sql'));
+}
+check_options('postgres');
+
 my $values = q{SELECT string_agg(md5(qht_send(value)), ' ' ORDER BY name) FROM stored};
 my $settings = q{
 	SELECT filter, target, key, on_duplicate, capacity, within, fpr, refresh, keyed, unlogged
@@ -73,6 +86,7 @@ sub check_restored
 	my ($database) = @_;
 
 	is(sql($node, $settings, $database), sql($node, $settings), "$database: settings");
+	check_options($database);
 	is(sql($node, $values, $database), sql($node, $values), "$database: stored values");
 	is( sql(
 			$node, q{
@@ -87,7 +101,8 @@ sub check_restored
 	is( sql(
 			$node, q{
 			TRUNCATE plain; INSERT INTO plain VALUES (11), (11) RETURNING id;
-			DROP TABLE plain, parted, marked; SELECT filter FROM qht_filters}, $database),
+			DROP TABLE plain, parted, marked; DROP SCHEMA options CASCADE;
+			SELECT filter FROM qht_filters}, $database),
 		"11\nalone",
 		"$database: filters follow their targets");
 }
@@ -150,6 +165,13 @@ run_log([ qw(psql -Xq -f), dump_to('lone.sql', '--table=plain'), 'lone' ]);
 is(sql($node, 'SELECT count(*) FROM plain', 'lone'), 990, 'the target alone: rows');
 like(sql_error($node, 'INSERT INTO plain VALUES (11)', 'lone'),
 	qr/ERROR:.*has no filter.*HINT:.*qht_detach/s, 'the target alone: an INSERT says what to do');
+
+is( sql(
+		$node, q{
+		SELECT qht_attach('plain', '{id}', 5000);
+		INSERT INTO plain VALUES (10), (11) RETURNING id}, 'lone'),
+	"plain_qht\n10",
+	'the target alone: qht_attach replaces what is left');
 
 restore_script('pair', dump_to('pair.sql', '--table=plain', '--table=a_filter'));
 is(sql($node, 'INSERT INTO plain VALUES (10), (11) RETURNING id', 'pair'),

@@ -79,8 +79,6 @@ sql(
 	        format('step %s: the filter holds %s, the model %s', step, held, known);
 	END \$\$});
 
-sub pick { return $_[ rand @_ ]; }
-
 sub random_change
 {
 	my ($overflows) = @_;
@@ -95,7 +93,6 @@ sub random_change
 		"forget($key)", $overflows ? 'flood(' . int(rand 150) . ')' : ());
 }
 
-# Depth 0 is outside a transaction, 1 inside, and each savepoint adds one.
 sub random_script
 {
 	my ($steps, $overflows) = @_;
@@ -106,18 +103,9 @@ sub random_script
 		my $dice = rand;
 		my $statement;
 
-		if ($dice < 0.12)
+		if ($dice < ($depth ? 0.2 : 0.12))
 		{
-			$statement = $depth ? "SAVEPOINT s$depth" : 'BEGIN';
-			$depth++;
-		}
-		elsif ($dice < 0.2 && $depth > 0)
-		{
-			$depth = int rand $depth;
-			$statement =
-			  $depth
-			  ? pick("RELEASE s$depth", "ROLLBACK TO s$depth; RELEASE s$depth")
-			  : pick('COMMIT', 'COMMIT', 'ROLLBACK');
+			$statement = random_boundary(\$depth);
 		}
 		elsif ($dice < 0.2)
 		{

@@ -44,7 +44,7 @@ is( replicated(
 	'11-199 201',
 	'changes arrive, and the subscriber drops none of them');
 is(sql($subscriber, 'SELECT value @> 2 FROM stored'), 't', 'so does a stored value');
-is(held($subscriber, 't_qht'), '1-100', "the subscriber's filter does not follow");
+is(held($subscriber, 't_qht'), '11-199 201', "the subscriber's filter follows");
 
 is(replicated('TRUNCATE t; INSERT INTO t SELECT generate_series(1, 10)'),
 	'1-10', 'TRUNCATE and a reload arrive');
@@ -59,11 +59,10 @@ is( replicated(
 	'1-12',
 	'nor does a filter that the subscriber lacks');
 
-# With both of its triggers enabled, the subscriber's filter follows the rows.
+# A subscriber may be told to stop duplicates itself.
 sql(
 	$subscriber, q{
-	ALTER TABLE t ENABLE ALWAYS TRIGGER zz_qht_dedup, ENABLE ALWAYS TRIGGER qht_detach_first;
-	SELECT qht_seen('t_qht', 1)});
+	ALTER TABLE t ENABLE ALWAYS TRIGGER zz_qht_dedup, ENABLE ALWAYS TRIGGER qht_detach_first});
 is( replicated(
 		q{
 		TRUNCATE t; INSERT INTO t SELECT generate_series(1, 20);
@@ -72,11 +71,47 @@ is( replicated(
 	'a subscriber that deduplicates keeps every row');
 is(held($subscriber, 't_qht'), '1 6-19 30', 'and has their keys');
 
-# A switchover, as the manual describes it.
+sql($subscriber, 'DROP SUBSCRIPTION everything');
+is(replay($subscriber, 't', 200), '200|200', 'after a switchover, it deduplicates with no step by hand');
+
+# Such a subscriber copies the filter before the table, and is then sent moves as DELETE and INSERT.
+$schema = q{
+	CREATE EXTENSION qht;
+	CREATE TABLE t (id int, day int DEFAULT 1, PRIMARY KEY (id, day)) PARTITION BY LIST (day);
+	CREATE TABLE t1 PARTITION OF t FOR VALUES IN (1);
+	CREATE TABLE t2 PARTITION OF t FOR VALUES IN (2);
+	SELECT qht_attach('t', '{id}', 5000, forget_deleted => false);};
+for my $node ($publisher, $subscriber)
+{
+	sql($node, 'CREATE DATABASE second');
+	sql($node, $schema, 'second');
+}
+sql($publisher, 'INSERT INTO t SELECT generate_series(1, 100); CREATE PUBLICATION p FOR TABLE t_qht',
+	'second');
+$connection = $publisher->connstr . ' dbname=second';
 sql(
-	$subscriber, q{
-	DROP SUBSCRIPTION everything;
-	BEGIN; SELECT qht_detach('t'); SELECT qht_attach('t', '{id}', 5000); COMMIT});
-is(replay($subscriber, 't', 200), '200|200', 'attached again, the subscriber deduplicates');
+	$subscriber, qq{
+	ALTER TABLE t ENABLE ALWAYS TRIGGER zz_qht_dedup;
+	CREATE SUBSCRIPTION second CONNECTION '$connection' PUBLICATION p}, 'second');
+$subscriber->wait_for_subscription_sync($publisher, 'second', 'second');
+sql($publisher, 'ALTER PUBLICATION p ADD TABLE t', 'second');
+sql($subscriber, 'ALTER SUBSCRIPTION second REFRESH PUBLICATION', 'second');
+$subscriber->wait_for_subscription_sync($publisher, 'second', 'second');
+is(ranges($subscriber, 'SELECT id FROM t', 'second'),
+	'1-100', "the filter's copy does not stop the table's");
+
+sql(
+	$publisher, q{
+	UPDATE t SET day = 2 WHERE id <= 10;
+	SET qht.bypass = on;
+	INSERT INTO t VALUES (11, 2), (101, 2)}, 'second');
+$publisher->wait_for_catchup('second');
+is(ranges($subscriber, 'SELECT id FROM t2', 'second'),
+	'1-10 101', 'moved rows arrive, and a duplicate does not');
+
+like(
+	sql_error($publisher, "CREATE TABLE new (id int); SELECT qht_attach('new', '{id}', 100)"),
+	qr/NOTICE:.*publication/,
+	'qht_attach says that a publication takes in the new filter');
 
 done_testing();

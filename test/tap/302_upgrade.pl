@@ -7,6 +7,8 @@ use Cwd;
 use File::Spec;
 use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
+use QhtCases;
+use QhtSession;
 use Test::More;
 
 # Not from pg_config, which on some systems names the installation that this one was copied from.
@@ -59,6 +61,9 @@ old_sql(
 	SELECT qht_seen('loose', 'before'::text);
 });
 
+old_sql('CREATE DATABASE options');
+$old->safe_psql('options', 'CREATE EXTENSION qht;' . slurp_file('test/tap/every_option/setup.sql'));
+
 # Frozen keys, committed ones that still carry their transaction's id, and rolled-back ones.
 for my $table (qw(plain parted))
 {
@@ -78,8 +83,12 @@ my ($old_values, $old_horizon) = map { old_sql($_) } $values, $horizon;
 
 # Debian 12's PostgreSQL 15.20 gives every column the option pg_attver, which 18.6 does not
 # know.  Between those two, pg_upgrade fails on any table, with or without qht.
-old_sql(q{UPDATE pg_attribute SET attoptions = NULL WHERE attoptions::text LIKE '_pg_attver=%'})
-  if slurp_file("$new_bindir/pg_dump") !~ /pg_attver/;
+if (slurp_file("$new_bindir/pg_dump") !~ /pg_attver/)
+{
+	$old->safe_psql($_,
+		q{UPDATE pg_attribute SET attoptions = NULL WHERE attoptions::text LIKE '_pg_attver=%'})
+	  for qw(postgres options);
+}
 $old->stop;
 
 my $top = getcwd();
@@ -121,6 +130,9 @@ for my $table (qw(plain parted))
 	new_sql("TRUNCATE $table");
 	is(let_through($table, 1, 100), 100, "$table: TRUNCATE makes room");
 }
+
+check_script(QhtSession->new($new, 'options'),
+	'every option came along', slurp_file('test/tap/every_option/check.sql'));
 
 is(new_sql($filters), 3, 'all filters came along');
 new_sql('DROP TABLE plain');

@@ -61,7 +61,13 @@ is(counts(), '1600|1600', 'DELETE makes room for just its keys');
 
 sql(q{SELECT drop_chunks('metrics', older_than => timestamptz '2026-01-20')});
 insert(0, 1599, '2026-06-01');
-is(counts(), '1350|1350', 'the filter outlives dropped chunks, and remembers their keys');
+is(sql('SELECT count(DISTINCT message_id) FROM metrics'),
+	1600, 'the rows of dropped chunks can be sent again');
+
+# Without "within" there is no telling which keys went with the chunks.
+sql(q{DELETE FROM metrics WHERE at >= '2026-06-01'; SELECT qht_rebuild('metrics_qht')});
+insert(0, 1599, '2026-06-01');
+is(counts(), '1600|1600', 'after a rebuild, just those go through');
 
 sql('TRUNCATE metrics');
 insert(0, 299, '2026-01-01');
@@ -86,7 +92,18 @@ is( $node->safe_psql(
 	'1300|1000',
 	'a restored hypertable deduplicates in old chunks and new');
 
-sql('DROP TABLE metrics');
+# Retention: the chunks that go hold only keys that have expired.
+sql(
+	q{
+	CREATE TABLE recent (at timestamptz NOT NULL, id int);
+	SELECT create_hypertable('recent', 'at', chunk_time_interval => interval '1 day');
+	SELECT qht_attach('recent', '{id}', 1000, '1 day', time_column => 'at');
+	INSERT INTO recent VALUES (now() - interval '30 days', 1), (now(), 2);
+	SELECT drop_chunks('recent', older_than => interval '20 days')});
+is(sql('INSERT INTO recent VALUES (now(), 1), (now(), 2) RETURNING id'),
+	1, 'dropping expired chunks costs no live key');
+
+sql('DROP TABLE metrics, recent');
 is(sql('SELECT count(*) FROM qht_filters'), 0, 'dropping the hypertable drops its filter');
 
 done_testing();

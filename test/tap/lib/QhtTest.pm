@@ -10,7 +10,8 @@ use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
 
 our @EXPORT = qw(start_node sql sql_error sql_state open_session crash held ranges
-  replay relation_file overwrite_file start_pgbench);
+  replay relation_file overwrite_file start_pgbench create_unannounced pick
+  random_boundary);
 
 # start_node(NAME, conf => TEXT, checksums => 0, ...): a running server with the
 # extension.  Other options go to init().
@@ -124,6 +125,39 @@ sub replay
 		$node, qq{
 		INSERT INTO $table (id) SELECT generate_series(1, $last);
 		SELECT count(*), count(DISTINCT id) FROM $table}, $database);
+}
+
+# Makes the procedure unannounced(sql), which runs DDL that no event trigger hears of.
+sub create_unannounced
+{
+	my ($node) = @_;
+
+	sql(
+		$node, q{
+		CREATE PROCEDURE unannounced(ddl text) LANGUAGE plpgsql AS $$
+		DECLARE
+		    switch text := string_agg(format('ALTER EVENT TRIGGER %I %%1$s', evtname), ';')
+		                   FROM pg_event_trigger;
+		BEGIN
+		    EXECUTE format(switch, 'DISABLE');
+		    EXECUTE ddl;
+		    EXECUTE format(switch, 'ENABLE ALWAYS');
+		END $$});
+}
+
+sub pick { return $_[ rand @_ ]; }
+
+# A statement that starts or ends a transaction or a savepoint.  The depth, which it updates, is
+# 0 outside a transaction and 1 inside, and each savepoint adds one.
+sub random_boundary
+{
+	my ($depth) = @_;
+
+	return $$depth++ ? 'SAVEPOINT s' . ($$depth - 1) : 'BEGIN' if $$depth == 0 || rand() < 0.5;
+	$$depth = int rand $$depth;
+	return $$depth
+	  ? pick("RELEASE s$$depth", "ROLLBACK TO s$$depth; RELEASE s$$depth")
+	  : pick('COMMIT', 'COMMIT', 'ROLLBACK');
 }
 
 sub relation_file
