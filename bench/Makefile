@@ -12,7 +12,7 @@ PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 OUT = ../build/bench
 RESULTS = $(OUT)/results
 PROGRAMS = $(addprefix $(OUT)/,check paper speed window)
-COMPILE = $(CXX) $(QHT_CXXFLAGS) $(CPPFLAGS) -I../src -I.
+COMPILE = $(CXX) $(QHT_CXXFLAGS) $(CPPFLAGS) -DNDEBUG -I../src -I.
 
 objects = $(patsubst %.cpp,$(OUT)/objects/%.o,$(patsubst ../%,%,$(wildcard $(1))))
 COMMON = $(call objects,../src/core/*.cpp ../src/core/*/*.cpp harness/*.cpp)

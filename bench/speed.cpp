@@ -5,9 +5,11 @@
  * from a shared machine only ever adds.  Google Benchmark's own options work, such as
  * --benchmark_filter=sized.
  */
+#include "core/tag_scan.h"
 #include "harness/inline_hash.h"
 #include "harness/paper_settings.h"
 #include "harness/table.h"
+#include "rivals/blocked_bloom.h"
 
 #include <benchmark/benchmark.h>
 #include <bloom.h>
@@ -25,6 +27,8 @@ namespace
 constexpr uint64_t kMegabit = 1'000'000;
 constexpr uint64_t kLargeBits = uint64_t{128} * 8 << 20;
 constexpr double kSizedFpr = 1e-6;
+constexpr double kLooseFpr = 1e-3;
+constexpr uint64_t kLooseCapacity = 50'000;
 constexpr size_t kBatchKeys = 256;
 constexpr std::array<size_t, 2> kKeyLengths = {8, 60};
 
@@ -41,6 +45,7 @@ constexpr Group kPaper = {"paper", "the paper's settings, 1 Mbit", 2'000'000, fa
 constexpr Group kSized = {"sized", "FPR 1e-6, 1 Mbit", 200'000, false};
 constexpr Group kRepeats = {"repeats", "FPR 1e-6, 1 Mbit, half of the keys repeated", 200'000,
                             true};
+constexpr Group kLoose = {"loose", "FPR 1e-3, capacity 50,000", 200'000, false};
 constexpr Group kLarge = {"large", "FPR 1e-6, 128 MB", 40'000'000, false};
 
 /* Keys that differ in their first eight bytes. */
@@ -128,11 +133,11 @@ stream_key(Rival &rival, const void *key, size_t length)
     return rival.stream(hash_inline(key, length));
 }
 
-/* Ours hash as the extension does, with the seed that the filter holds. */
+/* Ours make the same two calls as the SQL functions do, with nothing inlined. */
 bool
 stream_key(LocalFilter &filter, const void *key, size_t length)
 {
-    return filter.stream_key(key, length);
+    return filter.stream(qht_hash(&filter.shape().hasher, key, length));
 }
 
 bool
@@ -148,6 +153,13 @@ stream_singly(Filter &filter, Keys &keys, size_t length)
 {
     for (size_t i = 0; i < kBatchKeys; i++)
         benchmark::DoNotOptimize(stream_key(filter, keys.next<kRepeats>(), length));
+}
+
+/* The blocked Bloom filters get the same vector instructions as ours. */
+QHT_VECTOR_CODE __attribute__((flatten)) void
+stream_with_vectors(BlockedBloomPair &pair, Keys &keys, size_t length)
+{
+    stream_singly<false>(pair, keys, length);
 }
 
 void
@@ -255,6 +267,15 @@ add_benchmarks(Results &results)
         results.add(group, "libbloom", Libbloom(kMegabit, kSizedFpr));
         results.add(group, "APBF", Apbf(kMegabit, apbf_shape_for(kSizedFpr, kApbfUsualL)));
     }
+
+    const Shape loose = sized_shape(kLooseCapacity, kLooseFpr);
+    const BlockedBloomPair pair(kLooseCapacity, kLooseFpr);
+    const auto with_size = [](const char *name, uint64_t bits)
+    { return format("%s, %.0f bits a key", name, static_cast<double>(bits) / kLooseCapacity); };
+    results.add(kLoose, with_size("qht_new", bits_of(loose)), LocalFilter(loose));
+    results.add(kLoose, with_size("two blocked Bloom filters", pair.bits()), pair,
+                vector_scan_available() ? stream_with_vectors
+                                        : stream_singly<false, BlockedBloomPair>);
 
     const Shape large = sized_shape_in(kLargeBits, kSizedFpr);
     results.add(kLarge, "floor", Floor(kLargeBits));
@@ -368,7 +389,7 @@ main(int argc, char **argv)
     if (benchmark::RunSpecifiedBenchmarks(&results) == 0)
         return 2;
     print_machine();
-    for (const Group &group : {kPaper, kSized, kRepeats, kLarge})
+    for (const Group &group : {kPaper, kSized, kRepeats, kLoose, kLarge})
         print_times(results, group);
     print_targets(results);
     return 0;

@@ -182,7 +182,7 @@ SELECT qht_new(10) || patternrange('a', 'b');
 \set VERBOSITY terse
 SELECT qht_new(10) || '1'::xid;
 SELECT qht_new(10) || point(1, 2);
-SELECT qht_new(10) || qht_new(10);
+SELECT qht_new(10) @> qht_new(10);
 SELECT qht_new(10) || ROW(1, '{}'::json);
 SELECT qht_new(10) || '{}'::json[];
 SELECT qht_agg(NULL::json);

@@ -20,7 +20,8 @@ BEGIN
         SELECT count(*) FILTER (WHERE ours), count(*) FILTER (WHERE ours IS DISTINCT FROM exact)
         FROM (SELECT qht_is_duplicate(%s) OVER (PARTITION BY part ORDER BY id) AS ours,
                      coalesce(key IS NOT NULL AND %s, false) AS exact
-              FROM stream WINDOW k AS (PARTITION BY part, key ORDER BY id)) s
+              FROM stream WINDOW k AS (PARTITION BY part, key ORDER BY id),
+                   earlier AS (k ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)) s
         $q$, call, exact) INTO duplicates, wrong;
 END $$;
 
@@ -38,7 +39,11 @@ SELECT call, c.* FROM (VALUES
     ('key, 9223372036854775807', 'lag(id) OVER k IS NOT NULL'),
     ('key, at, ''1 minute''', 'at - lag(at) OVER k < ''1 minute'''),
     ('key, at, ''60.000001 s''', 'at - lag(at) OVER k <= ''1 minute'''),
-    ('key, late, ''1 minute''', 'abs(extract(epoch FROM late - lag(late) OVER k)) < 60'),
+    ('key, late, ''1 minute''', 'abs(extract(epoch FROM late - max(late) OVER earlier)) < 60'),
+    ('key, late AT TIME ZONE ''UTC'', ''1 minute''',
+     'abs(extract(epoch FROM late - max(late) OVER earlier)) < 60'),
+    ('key, id, 300', 'id - lag(id) OVER k < 300'),
+    ('key, -id / 100 * (id % 2), 20', 'abs(-id / 100 * (id % 2) - max(-id / 100 * (id % 2)) OVER earlier) < 20'),
     ('key, at, ''1 minute'', qht_new(100)', 'at - lag(at) OVER k < ''1 minute'''),
     ('key, at, ''1 minute'', qht_new(100, within => ''1 day'')', 'at - lag(at) OVER k < ''1 minute''')
     ) v (call, exact), compare(call, exact) c;
@@ -79,15 +84,6 @@ FROM (SELECT qht_is_duplicate(id / 3, qht_new(25000000)) OVER w AS a,
              qht_is_duplicate(id / 3, at, '1 hour') OVER w AS c, id / 3 = lag(id / 3) OVER w AS exact
       FROM stream WINDOW w AS (PARTITION BY id / 2)) s;
 
--- One warning when the default filter overflows, however often; none for keys that have expired,
--- and none with a template.
-SELECT count(*) FILTER (WHERE plain OR expiring OR in_rows OR sized) AS false_duplicates
-FROM (SELECT qht_is_duplicate(i) OVER () AS plain,
-             qht_is_duplicate(i, to_timestamp(i), '1 hour') OVER () AS expiring,
-             qht_is_duplicate(i, 1000) OVER () AS in_rows,
-             qht_is_duplicate(i, qht_new(10)) OVER () AS sized
-      FROM (SELECT generate_series(1, 1400000) AS i) numbers) s;
-
 SELECT qht_is_duplicate(1, 0) OVER ();
 SELECT qht_is_duplicate(1, n) OVER () FROM generate_series(1, 2) n;
 SELECT qht_is_duplicate(1, qht_new(within => '1 hour')) OVER ();
@@ -97,6 +93,7 @@ SELECT qht_is_duplicate(1, now(), '1 hour', qht_new() || 1) OVER ();
 SELECT qht_is_duplicate(1, -1) OVER ();
 SELECT qht_is_duplicate(1, NULL::int) OVER ();
 SELECT qht_is_duplicate(1, now(), NULL) OVER ();
+SELECT qht_is_duplicate(1, 5, 0) OVER ();
 SELECT qht_is_duplicate(1, now(), '0') OVER ();
 SELECT qht_is_duplicate(1, now(), '1 month') OVER ();
 SELECT qht_is_duplicate(1, 'infinity', '1 hour') OVER ();

@@ -51,8 +51,8 @@ LocalFilter::stream_batch(const Hash *hashes, size_t count, Outcome *outcomes)
 {
     for (size_t done = 0; done < count;)
     {
-        const size_t taken =
-            qht_filter_stream_batch(&filter_, hashes + done, count - done, 0, outcomes + done);
+        const size_t taken = qht_filter_stream_batch(&filter_, hashes + done, count - done, nullptr,
+                                                     outcomes + done);
         if (taken == 0)
             grow();
         done += taken;

@@ -41,29 +41,18 @@ public:
 
     bool stream(const Hash &hash)
     {
-        return is_duplicate([&] { return qht_filter_stream(&filter_, hash, 0); });
-    }
-
-    bool stream_key(const void *key, size_t length)
-    {
-        return is_duplicate([&] { return qht_filter_stream_key(&filter_, key, length, 0); });
+        Outcome outcome = qht_filter_stream(&filter_, hash, 0);
+        if (__builtin_expect(outcome == kNeedsRoom, 0))
+        {
+            grow();
+            outcome = qht_filter_stream(&filter_, hash, 0);
+        }
+        return (outcome & kDuplicate) != 0;
     }
 
     void stream_batch(const Hash *hashes, size_t count, Outcome *outcomes);
 
 private:
-    template <typename Stream>
-    bool is_duplicate(Stream stream)
-    {
-        Outcome outcome = stream();
-        if (__builtin_expect(outcome == kNeedsRoom, 0))
-        {
-            grow();
-            outcome = stream();
-        }
-        return (outcome & kDuplicate) != 0;
-    }
-
     void grow();
 
     Filter filter_{};

@@ -4,6 +4,7 @@
 #include "harness/stream.h"
 #include "rivals/a2.h"
 #include "rivals/apbf.h"
+#include "rivals/blocked_bloom.h"
 #include "rivals/cuckoo.h"
 #include "rivals/decaying_bloom.h"
 #include "rivals/sqf.h"
@@ -64,6 +65,16 @@ TEST(Rivals, UseTheirWholeBudget)
             EXPECT_GT(used, budget - 11);
         }
     }
+}
+
+TEST(BlockedBloomPair, KeepsItsPromiseWithLittleToSpare)
+{
+    const double fpr = settled_fpr(BlockedBloomPair(20'000, 1e-3));
+
+    /* The promise is for two full generations, and on average the newer is far from full. */
+    EXPECT_LT(fpr, 1e-3);
+    EXPECT_GT(fpr, 0.4e-3);
+    EXPECT_EQ(miss_rate(BlockedBloomPair(20'000, 1e-3), 1, 20'000), 0);
 }
 
 TEST(PackedCells, KeepNeighboursApartAtEveryWidth)

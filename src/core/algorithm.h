@@ -1,6 +1,11 @@
 /*
  * algorithm.h
  *    What each variant does with a key, for any form of row.
+ *
+ * PaperRules::stream is the paper's Stream: Algorithm 1 for QHT and QHTD, and
+ * Algorithm 2 for QQHTD.  QueueRules::stream is the same step for the filters
+ * of qht_new(), which are not in the paper.  The caller has already picked the
+ * row, T[h(e)], and the fingerprint, s(e): see address_of() in shape.h.
  */
 #pragma once
 
@@ -8,94 +13,10 @@
 #include "core/paper_row.h"
 #include "core/queue_row.h"
 
+#include <algorithm>
+
 namespace qht
 {
-
-/* The sized filter. */
-class QueueRules
-{
-public:
-    QueueRules(int64_t within, bool refresh) : within_(within), refresh_(refresh) {}
-
-    explicit QueueRules(const Filter &filter)
-        : QueueRules(filter.shape.promise.within, filter.shape.promise.refresh)
-    {
-    }
-
-    template <class Row>
-    bool contains(const Row &row, uint64_t fingerprint, int64_t at) const
-    {
-        const uint32_t position = row.find(fingerprint);
-
-        return position != kAbsent && is_near(row.get(position), at);
-    }
-
-    /* For a fingerprint that the row does not hold. */
-    template <class Row>
-    Outcome insert(Row &row, uint64_t fingerprint, int64_t at) const
-    {
-        const Cell evicted = row.push({fingerprint, static_cast<uint64_t>(at)});
-
-        return evicted.fingerprint != 0 && is_near(evicted, at) ? kEvicted : 0;
-    }
-
-    template <class Row>
-    Outcome stream(Row &row, uint64_t fingerprint, int64_t at) const
-    {
-        const uint32_t position = row.find(fingerprint);
-
-        if (position == kAbsent)
-            return insert(row, fingerprint, at);
-
-        const bool duplicate = is_near(row.get(position), at);
-
-        if (!duplicate || refresh_)
-            row.move_to_back(position, {fingerprint, static_cast<uint64_t>(at)});
-        return duplicate ? kDuplicate : 0;
-    }
-
-    template <class Row>
-    Outcome absorb(Row &row, uint64_t fingerprint, int64_t at) const
-    {
-        const uint32_t position = row.find(fingerprint);
-
-        if (position == kAbsent || within_ == 0)
-            return stream(row, fingerprint, at);
-
-        const Cell cell = row.get(position);
-
-        if (at > static_cast<int64_t>(cell.payload))
-            row.move_to_back(position, {fingerprint, static_cast<uint64_t>(at)});
-        else if (refresh_)
-            row.move_to_back(position, cell);
-        return is_near(cell, at) ? kDuplicate : 0;
-    }
-
-    template <class Row>
-    Outcome remove(Row &row, uint64_t fingerprint) const
-    {
-        const uint32_t position = row.find(fingerprint);
-
-        if (position == kAbsent)
-            return 0;
-        row.erase(position);
-        return kDuplicate;
-    }
-
-private:
-    bool is_near(Cell cell, int64_t at) const
-    {
-        /* Unsigned, since the distance between two times may not fit a signed word. */
-        const auto now = static_cast<uint64_t>(at);
-        const uint64_t distance =
-            at > static_cast<int64_t>(cell.payload) ? now - cell.payload : cell.payload - now;
-
-        return within_ == 0 || distance < static_cast<uint64_t>(within_);
-    }
-
-    int64_t within_;
-    bool refresh_;
-};
 
 /* QHT, QHTD and QQHTD: the paper's Algorithms 1 and 2. */
 class PaperRules
@@ -103,12 +24,10 @@ class PaperRules
 public:
     explicit PaperRules(Filter &filter) : shape_(filter.shape), draws_(filter.draws) {}
 
-    template <class Row>
-    bool contains(const Row &row, uint64_t fingerprint, int64_t /*at*/) const
-    {
-        return probe(row, fingerprint).found;
-    }
-
+    /*
+     * Stream(e).  The key is a duplicate if a bucket of its row holds its
+     * fingerprint.  QHT stores only a new fingerprint; the others store either.
+     */
     template <class Row>
     Outcome stream(Row &row, uint64_t fingerprint, int64_t /*at*/)
     {
@@ -119,6 +38,13 @@ public:
         return insert(row, seen.held, fingerprint) | (seen.found ? kDuplicate : 0);
     }
 
+    template <class Row>
+    bool contains(const Row &row, uint64_t fingerprint, int64_t /*at*/) const
+    {
+        return probe(row, fingerprint).found;
+    }
+
+    /* For a union: like stream, but no variant stores a fingerprint twice. */
     template <class Row>
     Outcome absorb(Row &row, uint64_t fingerprint, int64_t /*at*/)
     {
@@ -174,9 +100,12 @@ private:
         return seen;
     }
 
+    /* Takes the first empty bucket.  A full row loses a random cell, or in QQHTD its oldest. */
     template <class Row>
     Outcome insert(Row &row, uint32_t held, uint64_t fingerprint)
     {
+        assert(fingerprint != 0 && held <= shape_.buckets);
+
         const bool full = held == shape_.buckets;
         const bool queued = shape_.variant == Variant::Qqhtd;
         uint32_t bucket = held;
@@ -215,6 +144,102 @@ private:
 
     const Shape &shape_;
     uint64_t &draws_;
+};
+
+/* The sized filter, whose rows hold each fingerprint once and lose the oldest first. */
+class QueueRules
+{
+public:
+    QueueRules(int64_t within, bool refresh) : within_(within), refresh_(refresh) {}
+
+    explicit QueueRules(const Filter &filter)
+        : QueueRules(filter.shape.promise.within, filter.shape.promise.refresh)
+    {
+    }
+
+    template <class Row>
+    bool contains(const Row &row, uint64_t fingerprint, int64_t at) const
+    {
+        const uint32_t position = row.find(fingerprint);
+
+        return position != kAbsent && is_near(row.get(position), at);
+    }
+
+    /* For a fingerprint that the row does not hold. */
+    template <class Row>
+    Outcome insert(Row &row, uint64_t fingerprint, int64_t at) const
+    {
+        assert(fingerprint != 0);
+
+        const Cell evicted = row.push({fingerprint, static_cast<uint64_t>(at)});
+
+        return evicted.fingerprint != 0 && is_near(evicted, at) ? kEvicted : 0;
+    }
+
+    template <class Row>
+    Outcome stream(Row &row, uint64_t fingerprint, int64_t at) const
+    {
+        const uint32_t position = row.find(fingerprint);
+
+        if (position == kAbsent)
+            return insert(row, fingerprint, at);
+
+        const Cell cell = row.get(position);
+        const bool duplicate = is_near(cell, at);
+
+        if (refresh_ || (!duplicate && at > time_of(cell)))
+            renew(row, position, cell, at);
+        return duplicate ? kDuplicate : 0;
+    }
+
+    template <class Row>
+    Outcome absorb(Row &row, uint64_t fingerprint, int64_t at) const
+    {
+        const uint32_t position = row.find(fingerprint);
+
+        if (position == kAbsent || within_ == 0)
+            return stream(row, fingerprint, at);
+
+        const Cell cell = row.get(position);
+
+        if (refresh_ || at > time_of(cell))
+            renew(row, position, cell, at);
+        return is_near(cell, at) ? kDuplicate : 0;
+    }
+
+    template <class Row>
+    Outcome remove(Row &row, uint64_t fingerprint) const
+    {
+        const uint32_t position = row.find(fingerprint);
+
+        if (position == kAbsent)
+            return 0;
+        row.erase(position);
+        return kDuplicate;
+    }
+
+private:
+    static int64_t time_of(Cell cell) { return static_cast<int64_t>(cell.payload); }
+
+    /* A key that arrives late never winds its time back. */
+    template <class Row>
+    static void renew(Row &row, uint32_t position, Cell cell, int64_t at)
+    {
+        row.move_to_back(position,
+                         {cell.fingerprint, static_cast<uint64_t>(std::max(at, time_of(cell)))});
+    }
+
+    bool is_near(Cell cell, int64_t at) const
+    {
+        /* Unsigned, since the distance between two times may not fit a signed word. */
+        const auto now = static_cast<uint64_t>(at);
+        const uint64_t distance = at > time_of(cell) ? now - cell.payload : cell.payload - now;
+
+        return within_ == 0 || distance < static_cast<uint64_t>(within_);
+    }
+
+    int64_t within_;
+    bool refresh_;
 };
 
 } // namespace qht

@@ -15,9 +15,6 @@ namespace
 /* How many keys ahead of its use a record is fetched; its row comes twice as far ahead. */
 constexpr size_t kLookahead = 8;
 
-/* Asking for more than this at once stalls the processor. */
-constexpr size_t kWholeRowBytes = 1024;
-
 const uint8_t *
 queue_row_at(const Filter &filter, Hash hash)
 {
@@ -37,21 +34,8 @@ prefetch_row(const Filter &filter, Hash hash)
 
 } // namespace
 
-void
-qht_filter_prefetch(const Filter *filter, Hash hash)
-{
-    if (filter->small)
-        return;
-
-    /* A duplicate may read and move any of the records. */
-    if (filter->shape.variant == Variant::Sized && filter->queue_row_bytes <= kWholeRowBytes)
-        prefetch_bytes(queue_row_at(*filter, hash), filter->queue_row_bytes);
-    else
-        prefetch_row(*filter, hash);
-}
-
 size_t
-qht_filter_stream_batch(Filter *filter, const Hash *hashes, size_t count, int64_t at,
+qht_filter_stream_batch(Filter *filter, const Hash *hashes, size_t count, const int64_t *times,
                         Outcome *outcomes)
 {
     const bool has_rows = !filter->small;
@@ -70,7 +54,7 @@ qht_filter_stream_batch(Filter *filter, const Hash *hashes, size_t count, int64_
             prefetch_row(*filter, hashes[i + 2 * kLookahead]);
         if (has_records && i + kLookahead < count)
             prefetch_oldest_record(queue_row_at(*filter, hashes[i + kLookahead]), layout);
-        outcomes[i] = qht_filter_stream(filter, hashes[i], at);
+        outcomes[i] = qht_filter_stream(filter, hashes[i], times != nullptr ? times[i] : 0);
         if (outcomes[i] == kNeedsRoom)
             return i;
     }

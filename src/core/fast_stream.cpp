@@ -8,7 +8,6 @@
 #include "core/rows.h"
 #include "core/algorithm.h"
 #include "core/small_form.h"
-#include "core/xxh3.h"
 
 namespace qht
 {
@@ -17,10 +16,6 @@ namespace
 {
 
 using Kernel = Outcome(Filter *filter, Hash hash, int64_t at);
-
-/* XXH3 needs few registers up to the first length, and no loop up to the second. */
-constexpr size_t kShortKeyBytes = 16;
-constexpr size_t kMediumKeyBytes = 128;
 
 Address
 address_in(const Filter &filter, Hash hash)
@@ -109,12 +104,6 @@ stream_small_queue(Filter *filter, Hash hash, int64_t at)
     return QueueRules(*filter).stream(row, address.fingerprint, at);
 }
 
-__attribute__((noinline)) Outcome
-hash_and_stream(Filter *filter, const void *key, size_t length, int64_t at)
-{
-    return filter->stream(filter, qht_hash(&filter->shape.hasher, key, length), at);
-}
-
 /* A kernel and all that it calls, as one function for any processor. */
 template <Kernel kKernel>
 struct PortableBuild
@@ -123,11 +112,9 @@ struct PortableBuild
     {
         return kKernel(filter, hash, at);
     }
-
-    static constexpr auto stream_key = hash_and_stream;
 };
 
-/* The same with vector instructions, and again with the hash of seed zero built in. */
+/* The same with vector instructions. */
 template <Kernel kKernel>
 struct VectorBuild
 {
@@ -136,38 +123,7 @@ struct VectorBuild
     {
         return kKernel(filter, hash, at);
     }
-
-    QHT_VECTOR_CODE __attribute__((flatten, noinline)) static Outcome
-    stream_medium_key(Filter *filter, const void *key, size_t length, int64_t at)
-    {
-        if (length <= kShortKeyBytes || length > kMediumKeyBytes)
-            __builtin_unreachable();
-        return kKernel(filter, xxh3(key, length, 0), at);
-    }
-
-    /* Integers and times are one word long, and a known length saves the hash its branches. */
-    QHT_VECTOR_CODE __attribute__((flatten)) static Outcome
-    stream_key(Filter *filter, const void *key, size_t length, int64_t at)
-    {
-        if (__builtin_expect(length == sizeof(uint64_t), 1))
-            return kKernel(filter, xxh3(key, sizeof(uint64_t), 0), at);
-        if (length <= kShortKeyBytes)
-            return kKernel(filter, xxh3(key, length, 0), at);
-        return length <= kMediumKeyBytes ? stream_medium_key(filter, key, length, at)
-                                         : hash_and_stream(filter, key, length, at);
-    }
 };
-
-template <class Build>
-void
-use(Filter *filter)
-{
-    const Hasher &hasher = filter->shape.hasher;
-
-    filter->stream = Build::stream;
-    if (!hasher.keyed && load<uint64_t>(hasher.key) == 0)
-        filter->stream_key = Build::stream_key;
-}
 
 template <template <Kernel> class Build, class Scan, bool kTimed>
 void
@@ -175,7 +131,7 @@ use_queue(Filter *filter)
 {
     using Others = Build<stream_queue<Scan, kTimed>>;
 
-    use<Build<stream_new_into_queue<Scan, kTimed, Others::stream>>>(filter);
+    filter->stream = Build<stream_new_into_queue<Scan, kTimed, Others::stream>>::stream;
 }
 
 template <template <Kernel> class Build, class Scan>
@@ -187,7 +143,7 @@ use_best_kernel(Filter *filter)
     if (shape.variant == Variant::Sized)
     {
         if (filter->small)
-            use<Build<stream_small_queue>>(filter);
+            filter->stream = Build<stream_small_queue>::stream;
         else if (shape.promise.within != 0)
             use_queue<Build, Scan, true>(filter);
         else
@@ -196,11 +152,11 @@ use_best_kernel(Filter *filter)
     else if (!filter->small && !shape.semi_sorted)
     {
         if (shape.buckets > 1 || shape.fingerprint_bits > 64 - 7)
-            use<Build<stream_packed>>(filter);
+            filter->stream = Build<stream_packed>::stream;
         else if (shape.fingerprint_bits > 16 - 7)
-            use<Build<stream_one_bucket<uint64_t>>>(filter);
+            filter->stream = Build<stream_one_bucket<uint64_t>>::stream;
         else
-            use<Build<stream_one_bucket<uint16_t>>>(filter);
+            filter->stream = Build<stream_one_bucket<uint16_t>>::stream;
     }
 }
 
@@ -214,7 +170,6 @@ choose_stream_functions(Filter *filter)
         filter->queue_row_bytes = static_cast<uint32_t>(queue_layout(filter->shape).row_bytes());
 
     filter->stream = stream_any;
-    filter->stream_key = hash_and_stream;
     if (!filter->writable)
         return;
     if (vector_scan_available() && !filter->portable)

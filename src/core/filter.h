@@ -7,7 +7,7 @@
  * evicted from a full row.
  *
  * The core neither throws nor allocates.  A Filter is a handle on memory that
- * its caller owns.  One that was just made or opened has no memory to write
+ * its caller provides.  One that was just made or opened has no memory to write
  * to, and one that holds few keys has only a little, so a function that changes
  * a filter may answer kNeedsRoom.  It has then changed nothing: allocate
  * qht_filter_room_needed() bytes, call qht_filter_move(), and try again, which
@@ -57,7 +57,6 @@ struct Filter
     uint32_t queue_row_bytes;
     uint64_t fingerprints; /* how many there are, which is also their mask */
     Outcome (*stream)(Filter *filter, Hash hash, int64_t at);
-    Outcome (*stream_key)(Filter *filter, const void *key, size_t length, int64_t at);
 };
 
 /* A cell in use. */
@@ -81,6 +80,12 @@ extern "C"
 
     void qht_filter_init(Filter *filter, const Shape *shape);
 
+    /*
+     * The same, but at full size from the start, in qht_filter_full_bytes() of
+     * memory.  Its stored bytes then differ from those of a filter that grew.
+     */
+    void qht_filter_init_full(Filter *filter, const Shape *shape, uint8_t *memory);
+
     uint64_t qht_filter_room_needed(const Filter *filter);
 
     /*
@@ -94,14 +99,15 @@ extern "C"
 
     uint64_t qht_filter_stored_bytes(const Filter *filter);
 
-    /* What the former comes to at most, once the filter has filled. */
+    /* The most that qht_filter_stored_bytes() comes to, once the filter has filled. */
     uint64_t qht_filter_full_bytes(const Shape *shape);
 
     void qht_filter_store(const Filter *filter, uint8_t *bytes);
 
     /*
      * Makes a handle that reads stored bytes and never writes to them.  Checks
-     * the header and the length, which is all that memory safety needs.
+     * the header and the length, which is all that memory safety needs, and
+     * reads nothing else.
      */
     Status qht_filter_open(Filter *filter, const uint8_t *bytes, size_t length);
 
@@ -117,27 +123,19 @@ extern "C"
 
     /* Keys.  A filter whose keys do not expire ignores the time. */
 
-    /* The paper's Stream: detects and inserts. */
+    /* The paper's Stream, which detects and inserts.  algorithm.h has its steps. */
     inline Outcome qht_filter_stream(Filter *filter, Hash hash, int64_t at)
     {
         return filter->stream(filter, hash, at);
     }
 
-    /* The same as qht_hash() and then the former, in less time. */
-    inline Outcome qht_filter_stream_key(Filter *filter, const void *key, size_t length, int64_t at)
-    {
-        return filter->stream_key(filter, key, length, at);
-    }
-
     /*
      * The same for many keys, fetching their rows ahead.  Returns how many it
      * took, which may be fewer than count; zero means that it needs room.
+     * Each key has its own time, unless times is null.
      */
-    size_t qht_filter_stream_batch(Filter *filter, const Hash *hashes, size_t count, int64_t at,
-                                   Outcome *outcomes);
-
-    /* Asks for all of a key's row at once, where streaming would wait for each part in turn. */
-    void qht_filter_prefetch(const Filter *filter, Hash hash);
+    size_t qht_filter_stream_batch(Filter *filter, const Hash *hashes, size_t count,
+                                   const int64_t *times, Outcome *outcomes);
 
     bool qht_filter_contains(const Filter *filter, Hash hash, int64_t at);
 

@@ -112,6 +112,7 @@ fill_segments(const Filter &from, Filter *to)
         to->slots_taken += segment.capacity;
         to->held += size;
     }
+    assert(to->slots_taken <= to->slots);
     for_each_cell(from,
                   [&](uint32_t row, Cell cell) { list.write(list.append_slot(row), row, cell); });
 }
@@ -148,6 +149,17 @@ qht_filter_init(Filter *filter, const Shape *shape)
     *filter = {};
     filter->shape = *shape;
     filter->small = true;
+    choose_stream_functions(filter);
+}
+
+void
+qht_filter_init_full(Filter *filter, const Shape *shape, uint8_t *memory)
+{
+    *filter = {};
+    filter->shape = *shape;
+    filter->body = memory;
+    filter->writable = true;
+    memset(memory, 0, body_bytes(*filter));
     choose_stream_functions(filter);
 }
 

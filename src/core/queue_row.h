@@ -162,6 +162,8 @@ public:
     /* Takes out the cell at a position and adds the newest; changes positions from there on. */
     void move_to_back(uint32_t position, Cell cell)
     {
+        assert(position < buckets());
+
         uint32_t slot = slot_of(position);
         const uint32_t newest = slot_of(buckets() - 1);
 

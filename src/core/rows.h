@@ -25,6 +25,8 @@ queue_row(const Filter &filter, uint32_t row)
 /* Streams a key into a filter of any variant and form. */
 Outcome stream_any(Filter *filter, Hash hash, int64_t at);
 
+bool contains_address(Filter reader, Address address, int64_t at);
+
 /* Call it whenever the body changes form or owner. */
 void choose_stream_functions(Filter *filter);
 

@@ -229,6 +229,7 @@ public:
             move_to_back(0, cell);
             return oldest;
         }
+        assert(filter_.writable && filter_.held < filter_.held_limit);
         shift_rest(first_ + size_ + 1, first_ + size_);
         filter_.held++;
         set(size_++, cell);

@@ -33,6 +33,7 @@ template <class Operation>
 Outcome
 change_row(Filter &filter, uint32_t index, Operation operation)
 {
+    assert(index < filter.shape.rows);
     if (!filter.writable || (filter.small && !make_small_room(filter, index)))
         return kNeedsRoom;
     return with_row(filter, index, operation);
@@ -51,14 +52,17 @@ stream_any(Filter *filter, Hash hash, int64_t at)
 }
 
 bool
-qht_filter_contains(const Filter *filter, Hash hash, int64_t at)
+contains_address(Filter reader, Address address, int64_t at)
 {
-    Filter reader = *filter;
-    const Address address = address_of(filter->shape, hash);
-
     return with_row(reader, address.row,
                     [&](auto &rules, auto &row)
                     { return rules.contains(row, address.fingerprint, at); });
+}
+
+bool
+qht_filter_contains(const Filter *filter, Hash hash, int64_t at)
+{
+    return contains_address(*filter, address_of(filter->shape, hash), at);
 }
 
 Outcome

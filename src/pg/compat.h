@@ -70,6 +70,17 @@ support_changing_first_argument(Node *request)
     return nullptr;
 }
 
+/* Is this where PL/pgSQL keeps the variables that it lends to a function by that answer? */
+inline bool
+lends_variables(MemoryContext context)
+{
+#if PG_VERSION_NUM >= 180000
+    return strcmp(context->name, "SPI Proc") == 0;
+#else
+    return false;
+#endif
+}
+
 /* A support function's answer that spares a window function the search for its frame's end. */
 inline Node *
 support_ignoring_frame(Node *request)

@@ -3,6 +3,7 @@
  */
 #include "pg/datum.h"
 
+#include "pg/compat.h"
 #include "pg/errors.h"
 
 extern "C"
@@ -19,7 +20,33 @@ struct ExpandedFilter
 {
     ExpandedObjectHeader header;
     LocalFilter local;
+    bool in_place; /* it was passed to us read-write */
+    bool warned;
 };
+
+ExpandedFilter *
+expanded_of(LocalFilter *local)
+{
+    return reinterpret_cast<ExpandedFilter *>(reinterpret_cast<char *>(local) -
+                                              offsetof(ExpandedFilter, local));
+}
+
+/*
+ * A read-write pointer ought to be proof that the value is ours to change, but it is not.  The
+ * executor hands one to every reader of a column that was computed beside a set-returning function,
+ * and to every reader of a parameter of EXECUTE.  So we also ask where the value lives.  One that
+ * was made for the expression that we are in, or given up to it, lives in that expression's memory.
+ */
+bool
+may_change_in_place(Datum value)
+{
+    if (!VARATT_IS_EXTERNAL_EXPANDED_RW(DatumGetPointer(value)))
+        return false;
+
+    MemoryContext home = MemoryContextGetParent(DatumGetEOHP(value)->eoh_context);
+
+    return home == CurrentMemoryContext || lends_variables(home);
+}
 
 LocalFilter *
 local_of(ExpandedObjectHeader *header)
@@ -83,8 +110,13 @@ filter_to_datum(const Filter *filter)
 LocalFilter *
 filter_begin_change(Datum value)
 {
-    if (VARATT_IS_EXTERNAL_EXPANDED_RW(DatumGetPointer(value)))
-        return local_of(DatumGetEOHP(value));
+    if (may_change_in_place(value))
+    {
+        LocalFilter *local = local_of(DatumGetEOHP(value));
+
+        expanded_of(local)->in_place = true;
+        return local;
+    }
 
     Filter source;
 
@@ -100,13 +132,19 @@ filter_begin_change(Datum value)
 }
 
 Datum
-filter_end_change(LocalFilter *local)
+filter_end_change(LocalFilter *local, bool single_user)
 {
-    auto *expanded = reinterpret_cast<ExpandedFilter *>(reinterpret_cast<char *>(local) -
-                                                        offsetof(ExpandedFilter, local));
+    ExpandedFilter *expanded = expanded_of(local);
 
     local_keep(local);
-    return EOHPGetRWDatum(&expanded->header);
+    return single_user || expanded->in_place ? EOHPGetRWDatum(&expanded->header)
+                                             : EOHPGetRODatum(&expanded->header);
+}
+
+bool *
+filter_warned(LocalFilter *local)
+{
+    return &expanded_of(local)->warned;
 }
 
 } // namespace qht

@@ -21,10 +21,18 @@ void filter_from_datum(Datum value, Filter *filter);
 Datum filter_to_datum(const Filter *filter);
 
 /*
- * A filter that the caller may change: the value itself if it was passed read-write, and otherwise
- * a copy.  filter_end_change() makes a Datum of it.
+ * A filter that the caller may change: the value itself if nothing else can be using it, and
+ * otherwise a copy.
  */
 LocalFilter *filter_begin_change(Datum value);
-Datum filter_end_change(LocalFilter *local);
+
+/*
+ * Makes a Datum of it.  Whoever gets a read-write Datum may change or free it, so we return one
+ * only if we got one, or if the caller knows that the result has a single user.
+ */
+Datum filter_end_change(LocalFilter *local, bool single_user = false);
+
+/* A flag that lasts for as long as the filter is changed in place. */
+bool *filter_warned(LocalFilter *local);
 
 } // namespace qht

@@ -136,6 +136,9 @@ check_same_shape(const Shape *a, const Shape *b)
 {
     const Status status = qht_shape_compare(a, b);
 
+    if (status == Status::OtherSize && a->variant == Variant::Sized &&
+        strcmp(size_in_words(a), size_in_words(b)) == 0)
+        report_status(status, "They have the same capacity, but were not resized alike.");
     if (status == Status::OtherSize)
         report_status(
             status, psprintf("One has %s; the other has %s.", size_in_words(a), size_in_words(b)));

@@ -38,6 +38,18 @@ local_init(LocalFilter *local, const Shape *shape, MemoryContext context)
 }
 
 void
+local_init_full(LocalFilter *local, const Shape *shape, MemoryContext context)
+{
+    const uint64_t room = qht_filter_full_bytes(shape);
+    auto *memory = static_cast<uint8_t *>(MemoryContextAlloc(context, room));
+
+    advise_huge_pages(memory, room);
+    qht_filter_init_full(&local->filter, shape, memory);
+    local->context = context;
+    local->memory = memory;
+}
+
+void
 local_borrow(LocalFilter *local, const Filter *source, MemoryContext context)
 {
     *local = {*source, context, nullptr};
@@ -79,7 +91,7 @@ local_grow(LocalFilter *local)
     const uint64_t room = qht_filter_room_needed(&local->filter);
 
     /* Only a part of a filter table can come to this: other shapes are checked when made. */
-    if (room > kMaxCellBytes + kSlackBytes)
+    if (local->filter.small && room > kMaxCellBytes + kSlackBytes)
         report_status(Status::TooLarge, "A qht value cannot grow past 256 MB.");
 
     auto *memory = static_cast<uint8_t *>(MemoryContextAlloc(local->context, room));
@@ -91,15 +103,21 @@ local_grow(LocalFilter *local)
 }
 
 void
-local_stream_batch(LocalFilter *local, const Hash *hashes, size_t count, int64_t at,
+local_stream_batch(LocalFilter *local, const Hash *hashes, size_t count, const int64_t *times,
                    Outcome *outcomes)
 {
+    if (count == 1)
+    {
+        outcomes[0] = local_stream(local, hashes[0], times != nullptr ? times[0] : 0);
+        return;
+    }
     for (size_t done = 0; done < count;)
     {
         const size_t taken = local->memory == nullptr
                                  ? 0
-                                 : qht_filter_stream_batch(&local->filter, hashes + done,
-                                                           count - done, at, outcomes + done);
+                                 : qht_filter_stream_batch(
+                                       &local->filter, hashes + done, count - done,
+                                       times != nullptr ? times + done : nullptr, outcomes + done);
 
         if (taken == 0)
             local_grow(local);
@@ -108,20 +126,33 @@ local_stream_batch(LocalFilter *local, const Hash *hashes, size_t count, int64_t
     }
 }
 
-int64
+void
+local_take_kind(LocalFilter *local, uint64_t kind)
+{
+    if (kind == 0)
+        return;
+    key_check_kind(local->filter.key_kind, kind);
+    local->filter.key_kind = kind;
+}
+
+Merged
 local_merge(LocalFilter *local, const Filter *other)
 {
-    int64 shared = 0;
+    Merged merged = {};
 
+    /* Growing would free the cells that we are reading. */
+    Assert(local->memory == nullptr || local->filter.body != other->body);
     check_same_shape(&local->filter.shape, &other->shape);
-    if (other->key_kind != 0)
-    {
-        key_check_kind(local->filter.key_kind, other->key_kind);
-        local->filter.key_kind = other->key_kind;
-    }
-    for_each_entry(other, [&](const Entry &entry)
-                   { shared += (local_absorb(local, &entry) & kDuplicate) != 0 ? 1 : 0; });
-    return shared;
+    local_take_kind(local, other->key_kind);
+    for_each_entry(other,
+                   [&](const Entry &entry)
+                   {
+                       const Outcome outcome = local_absorb(local, &entry);
+
+                       merged.shared += (outcome & kDuplicate) != 0 ? 1 : 0;
+                       merged.evicted |= (outcome & kEvicted) != 0;
+                   });
+    return merged;
 }
 
 bool

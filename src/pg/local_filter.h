@@ -22,6 +22,9 @@ struct LocalFilter
 
 void local_init(LocalFilter *local, const Shape *shape, MemoryContext context);
 
+/* Skips the small form, for a filter that is never stored and is about to take many keys. */
+void local_init_full(LocalFilter *local, const Shape *shape, MemoryContext context);
+
 /* Copies on write: the source's cells must last until the first change, or local_keep(). */
 void local_borrow(LocalFilter *local, const Filter *source, MemoryContext context);
 void local_keep(LocalFilter *local);
@@ -61,11 +64,20 @@ local_absorb(LocalFilter *local, const Entry *entry)
     return local_change(local, [=](Filter *filter) { return qht_filter_absorb(filter, entry); });
 }
 
-void local_stream_batch(LocalFilter *local, const Hash *hashes, size_t count, int64_t at,
+void local_stream_batch(LocalFilter *local, const Hash *hashes, size_t count, const int64_t *times,
                         Outcome *outcomes);
 
-/* Adds another filter's keys after its own, and returns how many of them it had already. */
-int64 local_merge(LocalFilter *local, const Filter *other);
+/* Raises an error if the filter holds keys of another kind.  Zero stands for no kind. */
+void local_take_kind(LocalFilter *local, uint64_t kind);
+
+struct Merged
+{
+    int64 shared; /* keys that both filters had */
+    bool evicted;
+};
+
+/* Adds another filter's keys after its own. */
+Merged local_merge(LocalFilter *local, const Filter *other);
 
 /* Calls visit(entry) for each cell in use, by row and oldest first. */
 template <class Visit>

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "value/call.h"
+#include "value/spill.h"
 
 namespace qht
 {
@@ -11,6 +12,16 @@ namespace qht
 /* The arguments of a transition function.  A template, if there is one, comes last. */
 constexpr int kStateArgument = 0;
 constexpr int kKeyArgument = 1;
+
+constexpr char kUnionSizingHint[] =
+    "Make each filter with room for the keys of all, as in qht_agg(key, qht_new(10000000)).";
+
+/* What a transition or combine function keeps in fn_extra. */
+struct TransitionCache
+{
+    KeyEncoder *encoder;
+    SpillFile *spill_file;
+};
 
 MemoryContext aggregate_context(FunctionCallInfo fcinfo);
 
@@ -27,7 +38,8 @@ state_argument(FunctionCallInfo fcinfo, int argument = kStateArgument)
 inline bool
 transition_key(FunctionCallInfo fcinfo, Key *key)
 {
-    return key_encode_argument(fcinfo, kKeyArgument, call_cache<KeyEncoder *>(fcinfo), key);
+    return key_encode_argument(fcinfo, kKeyArgument, &call_cache<TransitionCache>(fcinfo)->encoder,
+                               key);
 }
 
 /*

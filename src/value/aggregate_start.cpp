@@ -4,6 +4,7 @@
 #include "value/aggregate.h"
 
 #include "pg/datum.h"
+#include "value/clock.h"
 #include "value/shape.h"
 
 extern "C"

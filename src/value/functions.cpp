@@ -1,5 +1,5 @@
 /*
- * The functions on one key, and union.
+ * The functions that change a filter by one key, and union.
  *
  * None is strict, because a NULL key must leave the filter as it was.  qht_add() and qht_remove()
  * may be handed a PL/pgSQL variable itself, so they raise every error before they change anything.
@@ -7,6 +7,14 @@
 #include "pg/compat.h"
 #include "pg/datum.h"
 #include "value/call.h"
+#include "value/clock.h"
+
+extern "C"
+{
+#include "nodes/makefuncs.h"
+#include "nodes/pathnodes.h"
+#include "utils/expandeddatum.h"
+}
 
 namespace qht
 {
@@ -24,8 +32,6 @@ struct CallCache
 {
     KeyEncoder *encoder;
     TupleDesc result;
-    varlena *toasted; /* the last TOAST pointer or compressed value, and what it stood for */
-    varlena *plain;
 };
 
 bool
@@ -34,35 +40,78 @@ key_argument(FunctionCallInfo fcinfo, Key *key)
     return key_encode_argument(fcinfo, kKey, &call_cache<CallCache>(fcinfo)->encoder, key);
 }
 
-/* A query that looks up many keys in one stored filter must not fetch it for each of them. */
-Datum
-detoast_once(FunctionCallInfo fcinfo, Datum value)
+bool
+starts_with_parameter(const List *arguments)
 {
-    auto *cache = call_cache<CallCache>(fcinfo);
-    auto *toasted = reinterpret_cast<varlena *>(DatumGetPointer(value));
+    const auto *first = static_cast<const Param *>(linitial(arguments));
 
-    if (!VARATT_IS_EXTERNAL_ONDISK(toasted) && !VARATT_IS_COMPRESSED(toasted))
-        return value;
+    return IsA(first, Param) && first->paramkind == PARAM_EXTERN;
+}
 
-    const size_t size = VARSIZE_ANY(toasted);
+/* PL/pgSQL keeps the result of f := qht_add(f, key) without a copy only if it is read-write. */
+bool
+changes_variable(FunctionCallInfo fcinfo)
+{
+    Node *call = fcinfo->flinfo->fn_expr;
 
-    if (cache->plain != nullptr && VARSIZE_ANY(cache->toasted) == size &&
-        memcmp(cache->toasted, toasted, size) == 0)
-        return PointerGetDatum(cache->plain);
+    if (call != nullptr && IsA(call, FuncExpr))
+        return starts_with_parameter(castNode(FuncExpr, call)->args);
+    return call != nullptr && IsA(call, OpExpr) &&
+           starts_with_parameter(castNode(OpExpr, call)->args);
+}
 
-    for (varlena **stale : {&cache->plain, &cache->toasted})
-    {
-        if (*stale != nullptr)
-            pfree(*stale);
-        *stale = nullptr;
-    }
+/*
+ * Beside a set-returning function, one result goes to many readers, so it must be read-only.  We
+ * relabel the parameter there, which changes nothing but the answer of changes_variable().
+ */
+Node *
+hide_parameter(const SupportRequestSimplify *request)
+{
+    if (request->root == nullptr || request->root->parse == nullptr ||
+        !request->root->parse->hasTargetSRFs || !starts_with_parameter(request->fcall->args))
+        return nullptr;
 
-    MemoryContext caller = MemoryContextSwitchTo(fcinfo->flinfo->fn_mcxt);
+    auto *call = static_cast<FuncExpr *>(copyObjectImpl(request->fcall));
 
-    cache->toasted = static_cast<varlena *>(memcpy(palloc(size), toasted, size));
-    cache->plain = pg_detoast_datum(toasted);
-    MemoryContextSwitchTo(caller);
-    return PointerGetDatum(cache->plain);
+    linitial(call->args) =
+        makeRelabelType(static_cast<Expr *>(linitial(call->args)), call->funcresulttype, -1,
+                        InvalidOid, COERCE_IMPLICIT_CAST);
+    return reinterpret_cast<Node *>(call);
+}
+
+/* NULL, which is what an aggregate of no rows gives, counts as an empty filter. */
+Datum
+union_of_arguments(FunctionCallInfo fcinfo)
+{
+    Filter other;
+
+    if (PG_ARGISNULL(0) && PG_ARGISNULL(1))
+        PG_RETURN_NULL();
+    if (PG_ARGISNULL(0) || PG_ARGISNULL(1))
+        return PG_GETARG_DATUM(PG_ARGISNULL(0) ? 1 : 0);
+
+    /* A merge can fail halfway, so it never works on the argument itself. */
+    LocalFilter *local =
+        filter_begin_change(MakeExpandedObjectReadOnlyInternal(PG_GETARG_DATUM(0)));
+
+    filter_from_datum(PG_GETARG_DATUM(1), &other);
+    local_merge(local, &other);
+    return filter_end_change(local);
+}
+
+/*
+ * An operator on two filters would capture the literal in f || 'key'.  So a || b comes to qht_add()
+ * with a filter for its key.
+ */
+bool
+adds_filter(FunctionCallInfo fcinfo)
+{
+    if (PG_NARGS() > kAt || call_cache<CallCache>(fcinfo)->encoder != nullptr)
+        return false;
+
+    const Oid key = get_fn_expr_argtype(fcinfo->flinfo, kKey);
+
+    return OidIsValid(key) && getBaseType(key) == get_fn_expr_rettype(fcinfo->flinfo);
 }
 
 Datum
@@ -77,8 +126,9 @@ stream_argument(FunctionCallInfo fcinfo, bool *duplicate)
     LocalFilter *local = filter_begin_change(PG_GETARG_DATUM(kFilter));
     const int64 at = time_argument(fcinfo, kAt, &local->filter);
 
-    *duplicate = (stream_key(local, &key, at) & kDuplicate) != 0;
-    return filter_end_change(local);
+    *duplicate = (local_stream(local, hash_key(&local->filter, &key), at) & kDuplicate) != 0;
+    local->filter.key_kind = key.kind;
+    return filter_end_change(local, changes_variable(fcinfo));
 }
 
 } // namespace
@@ -87,6 +137,8 @@ QHT_FUNCTION(qht_add)
 {
     bool duplicate;
 
+    if (adds_filter(fcinfo))
+        return union_of_arguments(fcinfo);
     if (PG_ARGISNULL(kFilter))
         PG_RETURN_NULL();
     return stream_argument(fcinfo, &duplicate);
@@ -106,22 +158,6 @@ QHT_FUNCTION(qht_stream)
     return result_row(fcinfo, &call_cache<CallCache>(fcinfo)->result, values, nulls);
 }
 
-QHT_FUNCTION(qht_contains)
-{
-    Filter filter;
-    Key key;
-
-    if (PG_ARGISNULL(kFilter))
-        PG_RETURN_NULL();
-    if (!key_argument(fcinfo, &key))
-        PG_RETURN_BOOL(false);
-    filter_from_datum(detoast_once(fcinfo, PG_GETARG_DATUM(kFilter)), &filter);
-
-    const int64 at = time_argument(fcinfo, kAt, &filter);
-
-    PG_RETURN_BOOL(qht_filter_contains(&filter, hash_key(&filter, &key), at));
-}
-
 QHT_FUNCTION(qht_remove)
 {
     Key key;
@@ -135,30 +171,21 @@ QHT_FUNCTION(qht_remove)
     const Hash hash = hash_key(&local->filter, &key);
 
     local_change(local, [hash](Filter *filter) { return qht_filter_remove(filter, hash); });
-    return filter_end_change(local);
+    return filter_end_change(local, changes_variable(fcinfo));
 }
 
-/* NULL, which is what an aggregate of no rows gives, counts as an empty filter. */
 QHT_FUNCTION(qht_union)
 {
-    Filter other;
-
-    if (PG_ARGISNULL(0) && PG_ARGISNULL(1))
-        PG_RETURN_NULL();
-    if (PG_ARGISNULL(0) || PG_ARGISNULL(1))
-        return PG_GETARG_DATUM(PG_ARGISNULL(0) ? 1 : 0);
-
-    LocalFilter *local = filter_begin_change(PG_GETARG_DATUM(0));
-
-    filter_from_datum(PG_GETARG_DATUM(1), &other);
-    local_merge(local, &other);
-    return filter_end_change(local);
+    return union_of_arguments(fcinfo);
 }
 
 QHT_FUNCTION(qht_in_place_support)
 {
-    PG_RETURN_POINTER(
-        support_changing_first_argument(reinterpret_cast<Node *>(PG_GETARG_POINTER(0))));
+    auto *request = reinterpret_cast<Node *>(PG_GETARG_POINTER(0));
+
+    if (IsA(request, SupportRequestSimplify))
+        PG_RETURN_POINTER(hide_parameter(castNode(SupportRequestSimplify, request)));
+    PG_RETURN_POINTER(support_changing_first_argument(request));
 }
 
 } // namespace qht

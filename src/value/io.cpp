@@ -8,8 +8,6 @@
 #include "pg/datum.h"
 #include "pg/errors.h"
 
-#include "core/text.h"
-
 namespace qht
 {
 namespace
@@ -101,19 +99,18 @@ QHT_FUNCTION(qht_in)
     const size_t digits = strlen(hex);
     bytea *binary = allocate_binary(digits / 2);
 
-    for (size_t done = 0; done < digits; done += 2 * kHexChunkBytes)
-    {
-        const size_t wanted = std::min(2 * kHexChunkBytes, digits - done);
-        const size_t read = qht_text_decode(hex + done, wanted, bytes_of(binary) + done / 2);
-
-        if (read < wanted)
-            return refuse_text(
-                fcinfo->context,
-                psprintf("Character %zu is not a hexadecimal digit.", done + read + 1));
-        CHECK_FOR_INTERRUPTS();
-    }
+    /* hex_decode() would pass over white space, and has no soft errors. */
+    if (const size_t good = strspn(hex, "0123456789abcdefABCDEF"); good < digits)
+        return refuse_text(fcinfo->context,
+                           psprintf("Character %zu is not a hexadecimal digit.", good + 1));
     if (digits == 0 || digits % 2 != 0)
         return refuse_text(fcinfo->context, psprintf("The number of digits is %zu.", digits));
+    for (size_t done = 0; done < digits; done += 2 * kHexChunkBytes)
+    {
+        hex_decode(hex + done, std::min(2 * kHexChunkBytes, digits - done),
+                   VARDATA(binary) + done / 2);
+        CHECK_FOR_INTERRUPTS();
+    }
     return import_value(binary, fcinfo->context);
 }
 
@@ -125,8 +122,7 @@ QHT_FUNCTION(qht_out)
 
     for (size_t done = 0; done < length; done += kHexChunkBytes)
     {
-        qht_text_encode(bytes_of(binary) + done, std::min(kHexChunkBytes, length - done),
-                        hex + 2 * done);
+        hex_encode(VARDATA(binary) + done, std::min(kHexChunkBytes, length - done), hex + 2 * done);
         CHECK_FOR_INTERRUPTS();
     }
     hex[2 * length] = '\0';

@@ -12,6 +12,8 @@
  * the template is empty and evicts whatever was seen least recently, as qht_new()'s default does:
  * whether a key lasts from one sighting to the next then depends only on the keys in between.
  * Failing both, the final function runs the frame through a fresh filter.
+ *
+ * With no template nothing is to be forgotten, so the notes alone give the answer.
  */
 #include "value/aggregate.h"
 
@@ -52,6 +54,7 @@ struct MovingCount
 {
     LocalFilter start;
     LocalFilter running;
+    bool has_template;
     bool start_is_empty;
 
     Sighting *ring; /* by position, modulo its size, a power of two */
@@ -75,6 +78,9 @@ sighting_at(const MovingCount *state, uint64 position)
 CellName
 cell_of(const MovingCount *state, Hash hash)
 {
+    if (!state->has_template)
+        return {hash.high, hash.low};
+
     const Address address = address_of(state->start.filter.shape, hash);
 
     return {address.row, address.fingerprint};
@@ -117,7 +123,7 @@ start_state(FunctionCallInfo fcinfo)
     Filter start;
     HASHCTL table = {};
 
-    starting_filter(fcinfo, false, &start);
+    state->has_template = starting_filter(fcinfo, false, &start);
     local_copy(&state->start, &start, context);
     state->start_is_empty = filter_is_empty(&start);
     state->evicts_by_recency =
@@ -140,14 +146,15 @@ enter(MovingCount *state, uint64 position)
 {
     Sighting *sighting = sighting_at(state, position);
     const CellName cell = cell_of(state, sighting->hash);
-    const Outcome outcome = local_stream(&state->running, sighting->hash, 0);
-    const bool hit = (outcome & kDuplicate) != 0;
+    const Outcome outcome =
+        state->has_template ? local_stream(&state->running, sighting->hash, 0) : 0;
     bool known;
     auto *last =
         static_cast<LastSighting *>(hash_search(state->last_sightings, &cell, HASH_ENTER, &known));
 
     /* When the frame is run again, the table already has positions at or past this one. */
     const bool repeated = known && last->position < position;
+    const bool hit = state->has_template ? (outcome & kDuplicate) != 0 : repeated;
 
     if (repeated && hit && !sighting->in_template)
         sighting_at(state, last->position)->makes_duplicate = true;

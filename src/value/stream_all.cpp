@@ -3,6 +3,7 @@
  */
 #include "pg/datum.h"
 #include "value/call.h"
+#include "value/clock.h"
 
 extern "C"
 {
@@ -29,6 +30,43 @@ struct CallCache
     KeyEncoder *encoder;
     TupleDesc result;
 };
+
+/* The times of the keys: one for all, or an array with one for each. */
+struct Times
+{
+    int64 common;
+    ArrayIterator each;
+
+    /* The element for a NULL key is passed over, and may be NULL too. */
+    int64 next(bool needed) const
+    {
+        Datum at;
+        bool null;
+
+        if (each == nullptr)
+            return common;
+        array_iterate(each, &at, &null);
+        if (needed && null)
+            report_null_argument("at");
+        return needed ? time_on_clock(at, TIMESTAMPTZOID) : 0;
+    }
+};
+
+Times
+times_of_each(FunctionCallInfo fcinfo, ArrayType *keys, const Filter *filter)
+{
+    if (filter->shape.promise.within == 0)
+        return {};
+
+    ArrayType *times = DatumGetArrayTypeP(required_argument(fcinfo, kAt, "at"));
+
+    if (ARR_NDIM(times) != ARR_NDIM(keys) ||
+        !std::equal(ARR_DIMS(keys), ARR_DIMS(keys) + ARR_NDIM(keys), ARR_DIMS(times)))
+        ereport(ERROR, (errcode(ERRCODE_ARRAY_SUBSCRIPT_ERROR),
+                        errmsg("keys and at must have the same dimensions"),
+                        errhint("Give one time for each key, or a single time for all.")));
+    return {0, array_create_iterator(times, 0, nullptr)};
+}
 
 KeyEncoder *
 element_encoder(FunctionCallInfo fcinfo, const ArrayType *keys)
@@ -64,10 +102,11 @@ false_array_like(ArrayType *model, size_t count)
 
 /* Streams the next `count` elements, at most kBatchKeys. */
 void
-stream_batch(LocalFilter *local, KeyEncoder *encoder, ArrayIterator keys, size_t count, int64 at,
+stream_batch(LocalFilter *local, KeyEncoder *encoder, ArrayIterator keys, size_t count, Times at,
              bool *duplicates)
 {
     Hash hashes[kBatchKeys];
+    int64_t times[kBatchKeys];
     Outcome outcomes[kBatchKeys];
     uint16_t places[kBatchKeys];
     size_t nkeys = 0;
@@ -79,7 +118,11 @@ stream_batch(LocalFilter *local, KeyEncoder *encoder, ArrayIterator keys, size_t
         Key key;
 
         array_iterate(keys, &value, &null);
-        if (!key_encode(encoder, &value, &null, &key))
+
+        const bool has_key = key_encode(encoder, &value, &null, &key);
+
+        times[nkeys] = at.next(has_key);
+        if (!has_key)
             continue;
         hashes[nkeys] = hash_key(&local->filter, &key);
         local->filter.key_kind = key.kind;
@@ -87,13 +130,13 @@ stream_batch(LocalFilter *local, KeyEncoder *encoder, ArrayIterator keys, size_t
     }
     if (nkeys == 0)
         return;
-    local_stream_batch(local, hashes, nkeys, at, outcomes);
+    local_stream_batch(local, hashes, nkeys, times, outcomes);
     for (size_t i = 0; i < nkeys; i++)
         duplicates[places[i]] = (outcomes[i] & kDuplicate) != 0;
 }
 
 ArrayType *
-stream_array(LocalFilter *local, KeyEncoder *encoder, ArrayType *keys, int64 at)
+stream_array(LocalFilter *local, KeyEncoder *encoder, ArrayType *keys, Times at)
 {
     const size_t count = ArrayGetNItems(ARR_NDIM(keys), ARR_DIMS(keys));
     ArrayType *result = false_array_like(keys, count);
@@ -115,9 +158,8 @@ stream_array(LocalFilter *local, KeyEncoder *encoder, ArrayType *keys, int64 at)
     return result;
 }
 
-} // namespace
-
-QHT_FUNCTION(qht_stream_all)
+Datum
+stream_all(FunctionCallInfo fcinfo, bool time_for_each)
 {
     Datum values[] = {PG_GETARG_DATUM(kFilter), 0};
     bool nulls[] = {false, PG_ARGISNULL(kKeys)};
@@ -129,12 +171,25 @@ QHT_FUNCTION(qht_stream_all)
         ArrayType *keys = PG_GETARG_ARRAYTYPE_P(kKeys);
         KeyEncoder *encoder = element_encoder(fcinfo, keys);
         LocalFilter *local = filter_begin_change(PG_GETARG_DATUM(kFilter));
-        const int64 at = time_argument(fcinfo, kAt, &local->filter);
+        const Times at = time_for_each ? times_of_each(fcinfo, keys, &local->filter)
+                                       : Times{time_argument(fcinfo, kAt, &local->filter), nullptr};
 
         values[1] = PointerGetDatum(stream_array(local, encoder, keys, at));
         values[0] = filter_end_change(local);
     }
     return result_row(fcinfo, &call_cache<CallCache>(fcinfo)->result, values, nulls);
+}
+
+} // namespace
+
+QHT_FUNCTION(qht_stream_all)
+{
+    return stream_all(fcinfo, false);
+}
+
+QHT_FUNCTION(qht_stream_all_with_times)
+{
+    return stream_all(fcinfo, true);
 }
 
 } // namespace qht

@@ -3,15 +3,21 @@
  *
  * Each partition has a filter.  A limit in rows is a limit in time with the row number for a clock,
  * so both are exact.
+ *
+ * Once the filter is too large for the processor's cache, most of a row's time would go to waiting
+ * for memory.  We then answer several rows at once, so that the waits overlap.
  */
-#include "pg/arguments.h"
 #include "pg/compat.h"
 #include "pg/datum.h"
 #include "value/call.h"
+#include "value/clock.h"
+#include "value/query_filter.h"
 #include "value/shape.h"
 
 extern "C"
 {
+#include "optimizer/optimizer.h"
+#include "utils/fmgroids.h"
 #include "windowapi.h"
 }
 
@@ -21,54 +27,58 @@ namespace
 {
 
 constexpr int kKeyArgument = 0;
+constexpr int kAtArgument = 1;
 
 /* Letting rows go costs the executor less if we do it for several at a time. */
 constexpr int64 kRowsPerMark = 16;
 
-/*
- * The filter for a limit in rows is sized to that limit, with misses as rare as false duplicates,
- * up to a capacity that fits in a value.
- */
-constexpr double kRowLimitMissRate = 1e-12;
-constexpr int64 kMaxRowLimitCapacity = 8000000;
+constexpr int kRowsAhead = 32;
+constexpr uint64 kCachedBytes = 512 << 10;
+
+/* Stand-ins for the type of a clock. */
+constexpr Oid kNoClock = InvalidOid;
+constexpr Oid kRowClock = VOIDOID;
 
 struct CallCache
 {
     KeyEncoder *encoder;
+    bool is_volatile;
     bool warned;
 };
 
 struct Partition
 {
-    LocalFilter keys;
+    QueryFilter keys;
     bool started;
-    bool limit_varies;       /* it is not a constant, and has to be checked at each row */
-    const char *sizing_hint; /* for the first eviction; NULL if the user gave a template */
+    bool limit_varies; /* it is not a constant, and has to be checked at each row */
+    Oid clock;
+
+    /* The answers for the current row and some that follow it. */
+    bool answers[kRowsAhead];
+    int answered;
+    int returned;
+
+    Filter *filter() { return &keys.local.filter; }
 };
 
-/* Also lets the executor free the rows before this one. */
 Partition *
-enter_row(WindowObject window)
+current_partition(FunctionCallInfo fcinfo)
 {
-    if (const int64 position = WinGetCurrentPosition(window); position % kRowsPerMark == 0)
-        WinSetMarkPosition(window, position);
-    return static_cast<Partition *>(WinGetPartitionLocalMemory(window, sizeof(Partition)));
+    return static_cast<Partition *>(
+        WinGetPartitionLocalMemory(PG_WINDOW_OBJECT(), sizeof(Partition)));
 }
 
+/* Starts from the template, or without one from an empty filter that grows. */
 void
-start_empty(Partition *partition, const Promise *promise, const char *sizing_hint)
+start(Partition *partition, const Filter *from, int64 within,
+      int64 max_capacity = kMaxGrowingCapacity)
 {
-    const Shape shape = shape_for_promise(promise);
+    MemoryContext context = GetMemoryChunkContext(partition);
 
-    local_init(&partition->keys, &shape, GetMemoryChunkContext(partition));
-    partition->sizing_hint = sizing_hint;
-    partition->started = true;
-}
-
-void
-start_from(Partition *partition, const Filter *filter)
-{
-    local_copy(&partition->keys, filter, GetMemoryChunkContext(partition));
+    if (from != nullptr)
+        local_copy(&partition->keys.local, from, context);
+    else
+        query_filter_start_growing(&partition->keys, within, context, max_capacity);
     partition->started = true;
 }
 
@@ -135,52 +145,130 @@ row_limit(FunctionCallInfo fcinfo)
 }
 
 int64
-time_limit(FunctionCallInfo fcinfo)
+time_limit(FunctionCallInfo fcinfo, Oid clock)
 {
-    return within_from_datum(limit_argument(fcinfo, 2, "within"));
+    Datum within = limit_argument(fcinfo, 2, "within");
+
+    if (clock == TEXTOID)
+        within = OidInputFunctionCall(F_INTERVAL_IN, TextDatumGetCString(within), InvalidOid, -1);
+    return within_on_clock(within, clock);
 }
 
 void
-check_same_limit(const Partition *partition, int64 limit, const char *name)
+check_same_limit(Partition *partition, int64 limit, const char *name)
 {
-    if (limit != partition->keys.filter.shape.promise.within)
+    if (limit != partition->filter()->shape.promise.within)
         ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
                         errmsg("%s must be the same for all rows of a partition", name),
                         errhint("Use a constant, or add it to PARTITION BY.")));
 }
 
-bool
-stream_row(FunctionCallInfo fcinfo, Partition *partition, int64 at)
+/* An argument of the row that lies so far ahead.  Sets *past if the partition has no such row. */
+Datum
+argument_ahead(WindowObject window, int argument, int ahead, bool *null, bool *past)
 {
-    auto *cache = call_cache<CallCache>(fcinfo);
-    Filter *filter = &partition->keys.filter;
+    *past = false;
+    return ahead == 0 ? WinGetFuncArgCurrent(window, argument, null)
+                      : WinGetFuncArgInPartition(window, argument, ahead, WINDOW_SEEK_CURRENT,
+                                                 false, null, past);
+}
+
+enum class RowInput
+{
+    Key,
+    Nothing, /* its key or its time is NULL */
+    PastEnd,
+};
+
+RowInput
+read_row(WindowObject window, Partition *partition, KeyEncoder *encoder, int ahead, Hash *hash,
+         int64_t *at)
+{
     bool null;
-    const Datum value = WinGetFuncArgCurrent(PG_WINDOW_OBJECT(), kKeyArgument, &null);
+    bool past;
     Key key;
 
-    if (cache->encoder == nullptr)
-        cache->encoder = key_encoder_for_argument(fcinfo, kKeyArgument);
-    if (!key_encode(cache->encoder, &value, &null, &key))
-        return false;
-
-    const Hash hash = hash_key(filter, &key);
-
-    if (outgrows_cache(filter))
-        qht_filter_prefetch(filter, hash);
-
-    const Outcome outcome = local_stream(&partition->keys, hash, at);
-
-    filter->key_kind = key.kind;
-    if ((outcome & kEvicted) != 0 && partition->sizing_hint != nullptr && !cache->warned)
+    *at = partition->clock == kRowClock ? WinGetCurrentPosition(window) + ahead : 0;
+    if (partition->clock != kRowClock && partition->clock != kNoClock)
     {
-        cache->warned = true;
-        ereport(WARNING, (errmsg("qht_is_duplicate has begun to forget keys, "
-                                 "and may miss duplicates"),
-                          errdetail("Its filter has a capacity of %lld distinct keys.",
-                                    static_cast<long long>(filter->shape.promise.capacity)),
-                          errhint("%s", partition->sizing_hint)));
+        Datum time = argument_ahead(window, kAtArgument, ahead, &null, &past);
+
+        if (null)
+            return past ? RowInput::PastEnd : RowInput::Nothing;
+        if (partition->clock == TEXTOID)
+            time =
+                OidInputFunctionCall(F_TIMESTAMPTZ_IN, TextDatumGetCString(time), InvalidOid, -1);
+        *at = time_on_clock(time, partition->clock);
     }
-    return (outcome & kDuplicate) != 0;
+
+    const Datum value = argument_ahead(window, kKeyArgument, ahead, &null, &past);
+
+    if (past)
+        return RowInput::PastEnd;
+    if (!key_encode(encoder, &value, &null, &key))
+        return RowInput::Nothing;
+    *hash = hash_key(partition->filter(), &key);
+    partition->filter()->key_kind = key.kind;
+    return RowInput::Key;
+}
+
+/* Answers the current row, and up to `rows` in all. */
+void
+answer_rows(WindowObject window, Partition *partition, KeyEncoder *encoder, int rows)
+{
+    Hash hashes[kRowsAhead];
+    int64_t times[kRowsAhead];
+    Outcome outcomes[kRowsAhead];
+    int places[kRowsAhead];
+    size_t nkeys = 0;
+    int row = 0;
+
+    /* This lets the executor free the rows before the current one. */
+    if (const int64 position = WinGetCurrentPosition(window);
+        rows > 1 || position % kRowsPerMark == 0)
+        WinSetMarkPosition(window, position);
+
+    for (; row < rows; row++)
+    {
+        const RowInput input =
+            read_row(window, partition, encoder, row, &hashes[nkeys], &times[nkeys]);
+
+        if (input == RowInput::PastEnd)
+            break;
+        partition->answers[row] = false;
+        if (input == RowInput::Key)
+            places[nkeys++] = row;
+    }
+    query_filter_stream(&partition->keys, hashes, times, nkeys, outcomes);
+    for (size_t i = 0; i < nkeys; i++)
+        partition->answers[places[i]] = (outcomes[i] & kDuplicate) != 0;
+    partition->answered = row;
+    partition->returned = 0;
+}
+
+bool
+is_duplicate(FunctionCallInfo fcinfo, Partition *partition, const char *sizing_hint)
+{
+    if (partition->returned == partition->answered)
+    {
+        auto *cache = call_cache<CallCache>(fcinfo);
+
+        if (cache->encoder == nullptr)
+        {
+            cache->is_volatile = contain_volatile_functions(fcinfo->flinfo->fn_expr);
+            cache->encoder = key_encoder_for_argument(fcinfo, kKeyArgument);
+        }
+
+        /* A volatile argument is not evaluated for rows that the query may never ask for. */
+        const bool look_ahead =
+            !cache->is_volatile && qht_filter_stored_bytes(partition->filter()) > kCachedBytes;
+
+        answer_rows(PG_WINDOW_OBJECT(), partition, cache->encoder, look_ahead ? kRowsAhead : 1);
+        if (partition->keys.grows())
+            warn_if_forgot(&partition->keys, &cache->warned, "qht_is_duplicate", sizing_hint);
+    }
+    Assert(partition->returned < partition->answered);
+    return partition->answers[partition->returned++];
 }
 
 } // namespace
@@ -188,77 +276,64 @@ stream_row(FunctionCallInfo fcinfo, Partition *partition, int64 at)
 /* qht_is_duplicate(key [, template]) */
 QHT_FUNCTION(qht_is_duplicate)
 {
-    Partition *partition = enter_row(PG_WINDOW_OBJECT());
+    Partition *partition = current_partition(fcinfo);
 
     if (!partition->started)
     {
         Filter filter;
+        const bool has_template = template_argument(fcinfo, 1, &filter);
 
-        if (template_argument(fcinfo, 1, &filter))
-        {
+        if (has_template)
             check_needs_no_time(&filter, "Use qht_is_duplicate(key, at, within, template).");
-            start_from(partition, &filter);
-        }
-        else
-            start_empty(partition, &kDefaultPromise,
-                        "Pass a template that has room for a partition's distinct keys, as in "
-                        "qht_is_duplicate(key, qht_new(10000000)).");
+        partition->clock = kNoClock;
+        start(partition, has_template ? &filter : nullptr, 0);
     }
-    PG_RETURN_BOOL(stream_row(fcinfo, partition, 0));
+    PG_RETURN_BOOL(is_duplicate(fcinfo, partition,
+                                "Divide the keys with PARTITION BY, or pass a template that has "
+                                "room for them, as in qht_is_duplicate(key, qht_new(25000000))."));
 }
 
 /* qht_is_duplicate(key, within_rows) */
 QHT_FUNCTION(qht_is_duplicate_in_rows)
 {
-    Partition *partition = enter_row(PG_WINDOW_OBJECT());
+    Partition *partition = current_partition(fcinfo);
 
     if (!partition->started)
     {
-        Promise promise = kDefaultPromise;
+        const int64 within = row_limit(fcinfo);
 
-        promise.within = row_limit(fcinfo);
-        promise.capacity = std::min<int64>(promise.within, kMaxRowLimitCapacity);
-        promise.miss_rate = kRowLimitMissRate;
-        start_empty(partition, &promise,
-                    "Lower within_rows, divide the keys with PARTITION BY, or pass a template "
-                    "instead, as in qht_is_duplicate(key, qht_new(25000000)).");
+        partition->clock = kRowClock;
         partition->limit_varies = !get_fn_expr_arg_stable(fcinfo->flinfo, 1);
+        start(partition, nullptr, within, std::min(within, kMaxGrowingCapacity));
     }
     else if (partition->limit_varies)
         check_same_limit(partition, row_limit(fcinfo), "within_rows");
-    PG_RETURN_BOOL(stream_row(fcinfo, partition, WinGetCurrentPosition(PG_WINDOW_OBJECT())));
+    PG_RETURN_BOOL(is_duplicate(fcinfo, partition,
+                                "Lower within_rows, or divide the keys with PARTITION BY."));
 }
 
 /* qht_is_duplicate(key, at, within [, template]) */
 QHT_FUNCTION(qht_is_duplicate_in_time)
 {
-    Partition *partition = enter_row(PG_WINDOW_OBJECT());
+    Partition *partition = current_partition(fcinfo);
 
     if (!partition->started)
     {
-        Promise promise = kDefaultPromise;
-        Filter filter;
-
-        promise.within = time_limit(fcinfo);
-        if (template_argument(fcinfo, 3, &filter))
-        {
-            set_time_limit(&filter, promise.within);
-            start_from(partition, &filter);
-        }
-        else
-            start_empty(partition, &promise,
-                        "Pass a template that has room for one interval's distinct keys, as in "
-                        "qht_is_duplicate(key, at, within, qht_new(10000000)).");
+        partition->clock = clock_type(fcinfo, kAtArgument);
         partition->limit_varies = !get_fn_expr_arg_stable(fcinfo->flinfo, 2);
+
+        const int64 within = time_limit(fcinfo, partition->clock);
+        Filter filter;
+        const bool has_template = template_argument(fcinfo, 3, &filter);
+
+        if (has_template)
+            set_time_limit(&filter, within);
+        start(partition, has_template ? &filter : nullptr, within);
     }
     else if (partition->limit_varies)
-        check_same_limit(partition, time_limit(fcinfo), "within");
-
-    /* A row with no time is near no other. */
-    bool null;
-    const Datum at = WinGetFuncArgCurrent(PG_WINDOW_OBJECT(), 1, &null);
-
-    PG_RETURN_BOOL(!null && stream_row(fcinfo, partition, finite_time(at)));
+        check_same_limit(partition, time_limit(fcinfo, partition->clock), "within");
+    PG_RETURN_BOOL(
+        is_duplicate(fcinfo, partition, "Lower within, or divide the keys with PARTITION BY."));
 }
 
 QHT_FUNCTION(qht_window_support)

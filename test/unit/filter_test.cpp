@@ -1,6 +1,7 @@
 /*
  * Filters against the model, and against themselves in every form.
  */
+#include "core/slice.h"
 #include "unit/workload.h"
 
 #include <gtest/gtest.h>
@@ -116,47 +117,80 @@ TEST(Filter, BatchesGiveWhatSingleKeysDo)
 
                        for (const size_t count : {1, 7, 16, 17, 200})
                        {
-                           const int64_t at = workload.next().at;
+                           std::vector<int64_t> times;
                            std::vector<Hash> hashes;
                            std::vector<Outcome> outcomes;
 
                            while (hashes.size() < count)
                            {
                                hashes.push_back(hash_at(shape, workload.next().address));
-                               outcomes.push_back(single.stream(hashes.back(), at));
+                               times.push_back(workload.next().at);
+                               outcomes.push_back(single.stream(hashes.back(), times.back()));
                            }
-                           ASSERT_EQ(batched.stream_batch(hashes, at), outcomes);
+                           ASSERT_EQ(batched.stream_batch(hashes, times), outcomes);
                        }
                        ASSERT_EQ(batched.stored(), single.stored());
                    });
 }
 
-TEST(Filter, StreamingAKeyIsHashingItAndStreamingTheHash)
+/* Each slice is a copy of just its length, so that a sanitizer sees a read outside it. */
+Lookup
+lookup_in_slice(const Bytes &stored, Hash hash, int64_t at)
 {
-    for (const Hasher &hasher :
-         {qht_hasher_seeded(0), qht_hasher_seeded(1ULL << 40), keyed_hasher(0, "secret")})
+    const Bytes header(stored.data(), stored.data() + kHeaderBytes);
+    Filter filter;
+
+    REQUIRE(qht_filter_open(&filter, header.data(), stored.size()) == Status::Ok);
+
+    const Slice slice = qht_slice_for(&filter, hash);
+
+    REQUIRE(slice.offset + slice.length <= stored.size());
+
+    const Bytes bytes(&stored[slice.offset], &stored[slice.offset] + slice.length);
+
+    return qht_slice_lookup(&filter, bytes.data(), hash, at);
+}
+
+TEST(Slice, AnswersAsTheWholeFilterDoes)
+{
+    Random random(1);
+
+    for (const uint32_t rows : {1, 13, 1003, 100'003})
     {
-        Random random(1);
-
-        for (const unsigned bits : {3, 27, 60})
+        for (const Shape &shape : shapes_of_width(19, rows, random))
         {
-            for (Shape shape : shapes_of_width(bits, 40, random))
+            TestFilter filter(shape);
+            std::vector<Hash> hashes(1000);
+
+            for (size_t i = 0; i < hashes.size(); i++)
             {
-                shape.hasher = hasher;
-
-                TestFilter whole(shape);
-                TestFilter apart(shape);
-
-                for (int64_t at = 0; at < 1200; at++)
-                {
-                    const Bytes key(at % 300, static_cast<uint8_t>(random.below(2)));
-
-                    ASSERT_EQ(whole.stream_key(key.data(), key.size(), at / 2),
-                              apart.stream(qht_hash(&hasher, key.data(), key.size()), at / 2));
-                }
-                ASSERT_EQ(whole.stored(), apart.stored()) << shape;
+                hashes[i] = random.hash();
+                if (i % 2 == 0)
+                    filter.stream(hashes[i]);
             }
+
+            const Bytes stored = filter.stored();
+
+            for (const Hash hash : hashes)
+                ASSERT_EQ(lookup_in_slice(stored, hash, 0),
+                          filter.contains(hash) ? Lookup::Present : Lookup::Absent)
+                    << shape;
         }
+    }
+}
+
+TEST(Slice, SaysSoWhenALopsidedListMisleadsIt)
+{
+    const Shape shape = sized_shape(1'000'000, 1e-9);
+
+    for (const uint32_t first : {0U, shape.rows - 1000})
+    {
+        TestFilter filter(shape);
+
+        for (uint32_t row = first; row < first + 1000; row++)
+            filter.stream(hash_at(shape, {row, 1}));
+        EXPECT_EQ(lookup_in_slice(filter.stored(), hash_at(shape, {first + 500, 1}), 0),
+                  Lookup::Elsewhere);
     }
 }
 
@@ -206,6 +240,22 @@ TEST(Filter, ExpiryIsExactAtAnyDistance)
     }
 }
 
+TEST(Filter, ALateKeyNeverWindsItsTimeBack)
+{
+    for (const bool refresh : {false, true})
+    {
+        for (const int64_t late : {595, 100})
+        {
+            TestFilter filter(sized_shape(1000, 1e-9, 1e-6, 30, refresh));
+            const Hash hash = hash_of(filter.shape(), 1);
+
+            filter.stream(hash, 620);
+            EXPECT_EQ(filter.stream(hash, late), late == 595 ? kDuplicate : 0);
+            EXPECT_EQ(filter.stream(hash, 640), kDuplicate);
+        }
+    }
+}
+
 TEST(Filter, WithoutRefreshOneKeyPassesInEachPeriod)
 {
     for (const bool refresh : {false, true})
@@ -236,8 +286,7 @@ TEST(Filter, OpenedBytesAreNeverWritten)
 
             ASSERT_EQ(qht_filter_open(&filter, bytes.data(), bytes.size()), Status::Ok);
             EXPECT_EQ(qht_filter_stream(&filter, hash, 0), kNeedsRoom);
-            EXPECT_EQ(qht_filter_stream_key(&filter, "key", 3, 0), kNeedsRoom);
-            EXPECT_EQ(qht_filter_stream_batch(&filter, &hash, 1, 0, &outcome), 0U);
+            EXPECT_EQ(qht_filter_stream_batch(&filter, &hash, 1, nullptr, &outcome), 0U);
             EXPECT_EQ(qht_filter_remove(&filter, hash), kNeedsRoom);
             EXPECT_EQ(qht_filter_absorb(&filter, &entry), kNeedsRoom);
             EXPECT_EQ(bytes, original);

@@ -2,7 +2,6 @@
  * The stored bytes and their text: as docs/format.md describes them, and when they are damaged.
  */
 #include "core/format.h"
-#include "core/text.h"
 #include "unit/exercise.h"
 
 #include <gtest/gtest.h>
@@ -322,27 +321,6 @@ TEST(Format, LongWalksComeInSteps)
         EXPECT_EQ(qht_filter_entries(filter.handle(), &listing, &entry, 1), 0U);
         EXPECT_FALSE(verifying.done || listing.done);
         EXPECT_EQ(with_bytes(stored, stored.size() - kSlackBytes - 2, {1}), Status::BadCells);
-    }
-}
-
-TEST(Text, DecodingStopsAtTheFirstCharacterThatIsNoDigit)
-{
-    uint8_t bytes[3] = {};
-    char text[7] = {};
-
-    EXPECT_EQ(qht_text_decode("09aFf0", 6, bytes), 6U);
-    qht_text_encode(bytes, 3, text);
-    EXPECT_STREQ(text, "09aff0");
-    EXPECT_EQ(qht_text_decode("abc", 3, bytes), 3U);
-    for (int character = 0; character < 256; character++)
-    {
-        for (size_t place = 0; place < 5; place++)
-        {
-            std::string changed = "12345";
-
-            changed[place] = static_cast<char>(character);
-            ASSERT_EQ(qht_text_decode(changed.data(), 5, bytes), isxdigit(character) ? 5 : place);
-        }
     }
 }
 

@@ -5,7 +5,6 @@
  * SipHash and Python's BLAKE2.  The shapes and bytes are our own, and are pinned
  * here; other tests hold them to the model and the manual.
  */
-#include "core/text.h"
 #include "unit/support.h"
 
 #include <gtest/gtest.h>
@@ -22,9 +21,10 @@ namespace
 std::string
 hex(const Bytes &bytes)
 {
-    std::string text(2 * bytes.size(), ' ');
+    std::string text;
 
-    qht_text_encode(bytes.data(), bytes.size(), text.data());
+    for (const uint8_t byte : bytes)
+        text += {"0123456789abcdef"[byte / 16], "0123456789abcdef"[byte % 16]};
     return text;
 }
 

@@ -36,8 +36,13 @@ public:
 
         if (duplicate && (sized ? !shape_.promise.refresh : shape_.variant == Variant::Qht))
             return kDuplicate;
-        if (sized)
+        if (const Entry *held = find(address); sized && held != nullptr)
+        {
+            if (at < held->at && !shape_.promise.refresh)
+                return 0;
+            at = std::max(at, held->at);
             remove(address);
+        }
         return append(address, at) | (duplicate ? kDuplicate : 0);
     }
 

@@ -190,12 +190,13 @@ public:
 
     Outcome stream_key(const void *key, size_t length, int64_t at = 0)
     {
-        return with_room([&] { return qht_filter_stream_key(&filter_, key, length, at); });
+        return stream(qht_hash(&shape().hasher, key, length), at);
     }
 
     bool seen(uint64_t key) { return (stream(hash_of(shape(), key)) & kDuplicate) != 0; }
 
-    std::vector<Outcome> stream_batch(const std::vector<Hash> &hashes, int64_t at = 0)
+    std::vector<Outcome> stream_batch(const std::vector<Hash> &hashes,
+                                      const std::vector<int64_t> &times)
     {
         std::vector<Outcome> outcomes(hashes.size());
 
@@ -204,8 +205,9 @@ public:
             with_room(
                 [&]
                 {
-                    const size_t taken = qht_filter_stream_batch(
-                        &filter_, &hashes[done], hashes.size() - done, at, &outcomes[done]);
+                    const size_t taken =
+                        qht_filter_stream_batch(&filter_, &hashes[done], hashes.size() - done,
+                                                &times[done], &outcomes[done]);
 
                     done += taken;
                     return taken == 0 ? kNeedsRoom : Outcome{0};
