@@ -133,14 +133,12 @@ SELECT qht_attach('a23456789b23456789c23456789d23456789e23456789f23456789g234567
     AS two_filters;
 
 -- Bad arguments leave neither a filter nor a trigger.
-CREATE TABLE t (id int, flag boolean, doc json, twice int GENERATED ALWAYS AS (id * 2) STORED,
-                odd boolean GENERATED ALWAYS AS (id % 2 = 1) STORED);
+CREATE TABLE t (id int, flag boolean, doc json, odd boolean GENERATED ALWAYS AS (id % 2 = 1) STORED);
 SELECT qht_attach('t', '{}');
 SELECT qht_attach('t', NULL);
 SELECT qht_attach('t', '{NULL}');
 SELECT qht_attach('t', '{missing}');
 SELECT qht_attach('t', '{ctid}');
-SELECT qht_attach('t', '{twice}');
 SELECT qht_attach('t', '{doc}');
 SELECT qht_attach('t', '{id,id}');
 SELECT qht_attach('t', '{id}', capacity => 0);

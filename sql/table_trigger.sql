@@ -88,9 +88,9 @@ SELECT try('BEFORE INSERT ON a FOR EACH STATEMENT', 'f, id');
 SELECT try('INSTEAD OF INSERT ON v FOR EACH ROW', 'f, id', 'INSERT INTO v VALUES (8)');
 SELECT qht_dedup();
 
--- A generated column has no value yet, and text is not this filter's kind of key.
+-- A generated column is computed for the check.  Text is not this filter's kind of key.
 CREATE TABLE c (id int, twice int GENERATED ALWAYS AS (id * 2) STORED, name text);
-SELECT try('BEFORE INSERT ON c FOR EACH ROW', 'f, twice', 'INSERT INTO c VALUES (8), (9)');
+SELECT try('BEFORE INSERT ON c FOR EACH ROW', 'f, twice', 'INSERT INTO c VALUES (8), (9), (8)');
 SELECT try('BEFORE INSERT ON c FOR EACH ROW', 'f, name', $$INSERT INTO c (name) VALUES ('3')$$);
 
 -- On a partitioned table it has to see each step of a move: one row, or an error.

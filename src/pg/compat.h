@@ -7,8 +7,12 @@
 
 extern "C"
 {
+#include "access/genam.h"
 #include "access/tableam.h"
+#include "catalog/pg_inherits.h"
+#include "catalog/pg_publication.h"
 #include "commands/vacuum.h"
+#include "executor/executor.h"
 #include "nodes/parsenodes.h"
 #include "nodes/supportnodes.h"
 #include "pgstat.h"
@@ -16,6 +20,7 @@ extern "C"
 #include "utils/rangetypes.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
+#include "utils/tuplesort.h"
 #if PG_VERSION_NUM >= 140000
 #include "utils/multirangetypes.h"
 #endif
@@ -208,6 +213,88 @@ pause_vacuum()
     vacuum_delay_point(false);
 #else
     vacuum_delay_point();
+#endif
+}
+
+inline bool
+is_detach_pending(const FormData_pg_inherits *link)
+{
+#if PG_VERSION_NUM >= 140000
+    return link->inhdetachpending;
+#else
+    return false;
+#endif
+}
+
+inline bool
+detaches_partition(AlterTableType command)
+{
+#if PG_VERSION_NUM >= 140000
+    return command == AT_DetachPartition || command == AT_DetachPartitionFinalize;
+#else
+    return command == AT_DetachPartition;
+#endif
+}
+
+inline bool
+changes_generation(AlterTableType command)
+{
+#if PG_VERSION_NUM >= 170000
+    return command == AT_SetExpression;
+#else
+    return false;
+#endif
+}
+
+/* Is every new table of the schema in some publication? */
+inline bool
+is_schema_published(Oid schema)
+{
+#if PG_VERSION_NUM >= 150000
+    return GetAllTablesPublications() != NIL || GetSchemaPublications(schema) != NIL;
+#else
+    return GetAllTablesPublications() != NIL;
+#endif
+}
+
+inline IndexScanDesc
+begin_index_scan(Relation table, Relation index, Snapshot snapshot, int keys)
+{
+#if PG_VERSION_NUM >= 180000
+    return index_beginscan(table, index, snapshot, nullptr, keys, 0);
+#else
+    return index_beginscan(table, index, snapshot, keys, 0);
+#endif
+}
+
+/* Would a new row violate one of these unique indexes? */
+inline bool
+conflicts_in_indexes(ResultRelInfo *table, TupleTableSlot *row, EState *state, List *indexes)
+{
+    ItemPointerData other;
+
+#if PG_VERSION_NUM >= 180000
+    ItemPointerData none;
+
+    ItemPointerSetInvalid(&none);
+    return !ExecCheckIndexConstraints(table, row, state, &other, &none, indexes);
+#elif PG_VERSION_NUM >= 140000
+    return !ExecCheckIndexConstraints(table, row, state, &other, indexes);
+#else
+    state->es_result_relation_info = table;
+    return !ExecCheckIndexConstraints(row, state, &other, indexes);
+#endif
+}
+
+inline bool
+next_sorted_datum(Tuplesortstate *sort, Datum *value)
+{
+    bool is_null;
+
+#if PG_VERSION_NUM >= 160000
+    return tuplesort_getdatum(sort, true, false, value, &is_null, nullptr);
+#else
+    return tuplesort_getdatum(sort, true, value, &is_null, nullptr);
 #endif
 }
 

@@ -3,6 +3,11 @@
  */
 #include "pg/pg.h"
 
+#include "trigger/bypass.h"
+#include "trigger/returns.h"
+#include "trigger/reservations.h"
+#include "trigger/watch.h"
+
 #include <sodium/core.h>
 
 extern "C"
@@ -15,5 +20,9 @@ extern "C"
         if (sodium_init() < 0)
             ereport(ERROR,
                     (errcode(ERRCODE_SYSTEM_ERROR), errmsg("could not initialize libsodium")));
+        qht::define_bypass_setting();
+        qht::install_filter_hooks();
+        qht::install_reservation_callbacks();
+        qht::install_return_callbacks();
     }
 }

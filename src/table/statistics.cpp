@@ -130,8 +130,8 @@ gather_statistics(const FilterTable &table, uint32_t sampled_pages)
     return sums;
 }
 
-void
-describe_or_warn(void (*describe)(void *argument), void *argument)
+ErrorData *
+catch_damage(void (*read)(void *argument), void *argument)
 {
     MemoryContext context = CurrentMemoryContext;
     ResourceOwner owner = CurrentResourceOwner;
@@ -141,7 +141,7 @@ describe_or_warn(void (*describe)(void *argument), void *argument)
     MemoryContextSwitchTo(context);
     PG_TRY();
     {
-        describe(argument);
+        read(argument);
         ReleaseCurrentSubTransaction();
     }
     PG_CATCH();
@@ -155,15 +155,22 @@ describe_or_warn(void (*describe)(void *argument), void *argument)
     MemoryContextSwitchTo(context);
     CurrentResourceOwner = owner;
 
-    if (error == nullptr)
-        return;
-    if (error->sqlerrcode != ERRCODE_DATA_CORRUPTED &&
+    if (error != nullptr && error->sqlerrcode != ERRCODE_DATA_CORRUPTED &&
         error->sqlerrcode != ERRCODE_FEATURE_NOT_SUPPORTED &&
         error->sqlerrcode != ERRCODE_INVALID_TABLE_DEFINITION &&
         error->sqlerrcode != ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE)
         ReThrowError(error);
-    error->elevel = WARNING;
-    ThrowErrorData(error);
+    return error;
+}
+
+void
+describe_or_warn(void (*describe)(void *argument), void *argument)
+{
+    if (ErrorData *error = catch_damage(describe, argument))
+    {
+        error->elevel = WARNING;
+        ThrowErrorData(error);
+    }
 }
 
 QHT_FUNCTION(qht_stat_filter)

@@ -20,10 +20,10 @@ struct FilterStatistics
 /* Counts the keys of at most this many home pages, evenly spread, and scales that up to all. */
 FilterStatistics gather_statistics(const FilterTable &table, uint32_t sampled_pages = UINT32_MAX);
 
-/*
- * Runs describe(argument) in a subtransaction, and turns an error that says a filter is damaged or
- * misdefined into a warning.  One such filter must not keep a view from showing the others.
- */
+/* Runs read() in a subtransaction.  Returns its error if a filter is damaged or misdefined. */
+ErrorData *catch_damage(void (*read)(void *argument), void *argument);
+
+/* Makes that error a warning.  One such filter must not keep a view from showing the others. */
 void describe_or_warn(void (*describe)(void *argument), void *argument);
 
 } // namespace qht

@@ -1,27 +1,24 @@
 /*
  * Parting a table from its filter: qht_detach, and what follows DROP TABLE.
  */
-#include "pg/pg.h"
+#include "trigger/attach.h"
 
 #include "pg/arguments.h"
-#include "trigger/binding.h"
 #include "table/filter_table.h"
 #include "table/privileges.h"
 #include "table/sql.h"
+#include "trigger/members.h"
+#include "trigger/triggers.h"
 
 extern "C"
 {
-#include "access/genam.h"
 #include "access/relation.h"
-#include "access/table.h"
 #include "catalog/dependency.h"
 #include "catalog/namespace.h"
-#include "catalog/pg_trigger.h"
 #include "commands/event_trigger.h"
 #include "executor/spi.h"
 #include "storage/lmgr.h"
 #include "tcop/utility.h"
-#include "utils/fmgroids.h"
 #include "utils/rel.h"
 }
 
@@ -48,39 +45,46 @@ drop_filter(Oid filter, DropBehavior behavior)
         performDeletion(&address, behavior, 0);
 }
 
-struct Attachment
+/* Through the parser, so that TimescaleDB drops its copies too. */
+void
+drop_trigger_by_name(Oid table, const char *name)
 {
-    List *trigger_names;
-    List *filters;
-};
+    run_sql(
+        psprintf("DROP TRIGGER %s ON %s", quote_identifier(name), qualified_relation_name(table)));
+}
 
 /* Whatever is left of what qht_attach made, since any part may have been dropped. */
-Attachment
-find_attachment(Oid target, Oid function)
+bool
+detach_all(Oid target)
 {
-    Relation catalog = table_open(TriggerRelationId, AccessShareLock);
-    Attachment found = {};
-    ScanKeyData key;
+    const bool is_partition = get_rel_relispartition(target);
+    List *members = members_of(target);
+    bool found = false;
 
-    ScanKeyInit(&key, Anum_pg_trigger_tgfoid, BTEqualStrategyNumber, F_OIDEQ,
-                ObjectIdGetDatum(function));
-
-    SysScanDesc scan = systable_beginscan(catalog, InvalidOid, false, nullptr, 1, &key);
-
-    while (HeapTuple tuple = systable_getnext(scan))
+    /* The definitions first, so that the loss of the others alarms no filter. */
+    for (const TriggerRole role :
+         {TriggerRole::Definition, TriggerRole::Check, TriggerRole::Follow})
     {
-        const auto *trigger = reinterpret_cast<Form_pg_trigger>(GETSTRUCT(tuple));
-        const bool is_ours =
-            TRIGGER_FOR_ROW(trigger->tgtype) ? trigger->tgnargs == 0 : trigger->tgattr.dim1 > 0;
-
-        if (trigger->tgconstrrelid == target)
-            found.filters = lappend_oid(found.filters, trigger->tgrelid);
-        else if (trigger->tgrelid == target && is_ours && !OidIsValid(trigger->tgparentid) &&
-                 !OidIsValid(trigger->tgconstrrelid))
-            found.trigger_names = lappend(found.trigger_names, pstrdup(NameStr(trigger->tgname)));
+        for (const CatalogTrigger *trigger : each<CatalogTrigger>(triggers_of(target)))
+        {
+            if (trigger->role != role || trigger->is_clone)
+                continue;
+            drop_trigger_by_name(target, trigger->name);
+            found = true;
+        }
     }
-    systable_endscan(scan);
-    table_close(catalog, AccessShareLock);
+    for (const Member *member : each<Member>(found || !is_partition ? members : NIL))
+    {
+        if (const CatalogTrigger *trigger = find_trigger(member->table, TriggerRole::Statement))
+            drop_trigger(trigger->oid);
+    }
+    for (const CatalogTrigger *trigger : each<CatalogTrigger>(triggers_of(InvalidOid)))
+    {
+        if (trigger->role != TriggerRole::Backlink || trigger->target != target)
+            continue;
+        drop_filter(trigger->table, DROP_RESTRICT);
+        found = true;
+    }
     return found;
 }
 
@@ -95,30 +99,46 @@ behavior_of(Node *statement)
 
 } // namespace
 
-QHT_FUNCTION(qht_detach)
+bool
+detach_filters(Oid target, const char *name)
 {
-    PreventCommandIfReadOnly("qht_detach()");
-    required_argument(fcinfo, 0, "target");
-
-    const Oid target = PG_GETARG_OID(0);
-    ListCell *cell;
-
     check_owner(target);
     LockRelationOid(target, AccessExclusiveLock);
     check_owner(target); /* it may have been dropped while we waited */
+    if (name == nullptr)
+        return detach_all(target);
 
-    const Attachment attachment = find_attachment(target, dedup_function(fcinfo->flinfo->fn_oid));
+    List *attachments = attachments_of(target);
 
-    if (attachment.trigger_names == NIL && attachment.filters == NIL)
-        ereport(ERROR, (errcode(ERRCODE_UNDEFINED_OBJECT),
-                        errmsg("table \"%s\" has no filter attached", get_rel_name(target)),
-                        errhint("The view qht_filters lists the targets of filters.")));
-    foreach (cell, attachment.trigger_names)
-        run_sql(psprintf("DROP TRIGGER %s ON %s",
-                         quote_identifier(static_cast<char *>(lfirst(cell))),
-                         qualified_relation_name(target)));
-    foreach (cell, attachment.filters)
-        drop_filter(lfirst_oid(cell), DROP_RESTRICT);
+    name = parse_filter_name(target, name);
+    for (const Attachment *attachment : each<Attachment>(attachments))
+    {
+        if (strcmp(get_rel_name(attachment->filter), name) != 0)
+            continue;
+        if (list_length(attachments) == 1)
+            return detach_all(target);
+        drop_trigger_by_name(target, attachment->trigger_name);
+        drop_filter(attachment->filter, DROP_RESTRICT);
+        return true;
+    }
+    return false;
+}
+
+QHT_FUNCTION(qht_detach)
+{
+    PreventCommandIfReadOnly("qht_detach()");
+
+    const Oid target = DatumGetObjectId(required_argument(fcinfo, 0, "target"));
+    const char *name =
+        PG_NARGS() > 1 && !PG_ARGISNULL(1) ? text_to_cstring(PG_GETARG_TEXT_PP(1)) : nullptr;
+
+    if (!detach_filters(target, name))
+        ereport(ERROR,
+                (errcode(ERRCODE_UNDEFINED_OBJECT),
+                 name == nullptr
+                     ? errmsg("table \"%s\" has no filter attached", get_rel_name(target))
+                     : errmsg("table \"%s\" has no filter \"%s\"", get_rel_name(target), name),
+                 errhint("The view qht_filters lists the targets of filters.")));
     PG_RETURN_VOID();
 }
 

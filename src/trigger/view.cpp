@@ -1,23 +1,22 @@
 /*
- * qht_filter_info, which gives the view qht_filters its columns.
+ * The two functions that give the view qht_filters its columns.  There are two because the result
+ * of the first, which users' views may rest on, is fixed.
  */
 #include "pg/pg.h"
 
 #include "pg/arguments.h"
-#include "trigger/binding.h"
 #include "table/privileges.h"
 #include "table/settings.h"
 #include "table/statistics.h"
+#include "trigger/columns.h"
+#include "trigger/triggers.h"
+#include "trigger/watch.h"
 
 extern "C"
 {
-#include "access/relation.h"
-#include "access/table.h"
-#include "access/xact.h"
 #include "access/xlog.h"
 #include "utils/array.h"
 #include "utils/rel.h"
-#include "utils/resowner.h"
 }
 
 namespace qht
@@ -26,7 +25,7 @@ namespace qht
 namespace
 {
 
-enum Column
+enum InfoColumn
 {
     kTarget,
     kKey,
@@ -45,154 +44,201 @@ enum Column
     kLetThrough,
     kStopped,
     kEarlyEvictions,
-    kColumnCount,
+    kInfoColumns,
+};
+
+enum OptionColumn
+{
+    kPredicate,
+    kNullsDistinct,
+    kTimeColumn,
+    kBackfillTime,
+    kDivertTo,
+    kExact,
+    kFormat,
+    kStatus,
+    kOptionColumns,
 };
 
 struct Row
 {
-    Datum values[kColumnCount];
-    bool nulls[kColumnCount];
+    Relation filter;
+    Datum values[kInfoColumns];
+    bool nulls[kInfoColumns];
 
-    void set(Column column, Datum value)
+    void set(int column, Datum value)
     {
         values[column] = value;
         nulls[column] = false;
     }
+
+    void set_text(int column, const char *text) { set(column, CStringGetTextDatum(text)); }
 };
 
-Datum
-column_name(Oid table, AttrNumber column)
+bool
+is_readable(Relation filter)
 {
-    return CStringGetTextDatum(get_attname(table, column, false));
+    return filter->rd_rel->relpersistence == RELPERSISTENCE_PERMANENT || !RecoveryInProgress();
 }
 
 void
-describe_target(Row *row, Oid oid, Oid function)
+describe_filter(void *argument)
 {
-    Relation target = OidIsValid(oid) ? try_relation_open(oid, AccessShareLock) : nullptr;
-    Binding binding;
-    Datum names[kMaxKeyColumns];
-
-    if (target == nullptr)
-        return;
-    row->set(kTarget, ObjectIdGetDatum(oid));
-    if (read_attachment(target, function, &binding))
-    {
-        for (int i = 0; i < binding.key_count; i++)
-            names[i] = column_name(oid, binding.key[i]);
-        row->set(kKey, PointerGetDatum(construct_array(names, binding.key_count, TEXTOID, -1, false,
-                                                       TYPALIGN_INT)));
-        row->set(kOnDuplicate, CStringGetTextDatum(action_name(binding.action)));
-        row->set(kForgetDeleted, BoolGetDatum(binding.forget_deleted));
-        if (binding.action == Action::Mark)
-            row->set(kMarkColumn, column_name(oid, binding.mark));
-    }
-    relation_close(target, AccessShareLock);
-}
-
-void
-describe_settings(Row *row, Relation filter)
-{
+    auto *row = static_cast<Row *>(argument);
     TableShape settings = {};
+    FilterTable table;
 
-    read_settings(filter, &settings);
+    read_settings(row->filter, &settings);
     row->set(kCapacity, Int64GetDatum(settings.promise.capacity));
     row->set(kFpr, Float8GetDatum(settings.promise.fpr));
     row->set(kRefresh, BoolGetDatum(settings.promise.refresh));
     row->set(kKeyed, BoolGetDatum(settings.hasher.keyed));
-    row->set(kUnlogged, BoolGetDatum(filter->rd_rel->relpersistence == RELPERSISTENCE_UNLOGGED));
+    row->set(kUnlogged,
+             BoolGetDatum(row->filter->rd_rel->relpersistence == RELPERSISTENCE_UNLOGGED));
     row->set(kBytes, Int64GetDatum(filter_table_bytes(settings)));
     if (settings.promise.within != 0)
         row->set(kWithin, within_to_datum(settings.promise.within));
-}
-
-void
-describe_contents(Row *row, Relation filter)
-{
-    FilterTable table;
-
-    use_filter_table(&table, filter);
+    if (!is_readable(row->filter))
+        return;
+    use_filter_table(&table, row->filter);
 
     const FilterStatistics statistics = gather_statistics(table);
-    const double cells = static_cast<double>(table.shape.rows) * table.shape.buckets;
 
     row->set(kKeys, Int64GetDatum(statistics.keys));
-    row->set(kFill, Float8GetDatum(static_cast<double>(statistics.keys) / cells));
+    row->set(kFill, Float8GetDatum(statistics.fill));
     row->set(kLetThrough, Int64GetDatum(statistics.let_through));
     row->set(kStopped, Int64GetDatum(statistics.stopped));
     row->set(kEarlyEvictions, Int64GetDatum(statistics.early_evictions));
 }
 
-/* A filter that is damaged or misdefined must not keep the view from showing the others. */
 void
-describe_or_warn(Row *row, Relation filter)
+describe_key(Row *row, const Attachment &attachment)
 {
-    MemoryContext context = CurrentMemoryContext;
-    ResourceOwner owner = CurrentResourceOwner;
-    ErrorData *volatile error = nullptr;
+    auto *elements = allocate<Datum>(CurrentMemoryContext, list_length(attachment.key));
+    int count = 0;
 
-    BeginInternalSubTransaction(nullptr);
-    MemoryContextSwitchTo(context);
-    PG_TRY();
-    {
-        describe_settings(row, filter);
-        if (filter->rd_rel->relpersistence == RELPERSISTENCE_PERMANENT || !RecoveryInProgress())
-            describe_contents(row, filter);
-        ReleaseCurrentSubTransaction();
-    }
-    PG_CATCH();
-    {
-        MemoryContextSwitchTo(context);
-        error = CopyErrorData();
-        FlushErrorState();
-        RollbackAndReleaseCurrentSubTransaction();
-    }
-    PG_END_TRY();
-    MemoryContextSwitchTo(context);
-    CurrentResourceOwner = owner;
+    for (Node *element : each<Node>(attachment.key))
+        elements[count++] = CStringGetTextDatum(key_element_text(attachment.target, element));
+    row->set(kKey,
+             PointerGetDatum(construct_array(elements, count, TEXTOID, -1, false, TYPALIGN_INT)));
+    row->set_text(kOnDuplicate, action_name(attachment.action));
+    row->set(kForgetDeleted, BoolGetDatum(attachment.forget_deleted));
+    if (attachment.action == Action::Mark)
+        row->set_text(kMarkColumn, get_attname(attachment.target, attachment.mark, false));
+}
 
-    if (error == nullptr)
+const char *
+status_name(const FilterTable &table)
+{
+    const Watch *watch = watch_of(RelationGetRelid(table.relation));
+
+    if (OidIsValid(watch->target) && !watch->follows_all)
+        return "not following";
+    switch (filter_status(table))
+    {
+        case FilterStatus::Ok:
+            break;
+        case FilterStatus::Refilling:
+            return OidIsValid(watch->target) ? "needs refill" : "ok";
+        case FilterStatus::PartitionLost:
+            return "lacks keys: partition lost";
+        case FilterStatus::TriggersDisabled:
+            return "lacks keys: triggers were disabled";
+        case FilterStatus::KeyAltered:
+            return "lacks keys: key altered";
+    }
+    return "ok";
+}
+
+void
+describe_status(void *argument)
+{
+    auto *row = static_cast<Row *>(argument);
+    TableShape settings = {};
+    FilterTable table;
+
+    read_settings(row->filter, &settings);
+    row->set(kFormat, Int32GetDatum(settings.kind == PageKind::Format1 ? 1 : 2));
+    if (!is_readable(row->filter))
         return;
-    if (error->sqlerrcode != ERRCODE_DATA_CORRUPTED &&
-        error->sqlerrcode != ERRCODE_FEATURE_NOT_SUPPORTED &&
-        error->sqlerrcode != ERRCODE_INVALID_TABLE_DEFINITION &&
-        error->sqlerrcode != ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE)
-        ReThrowError(error);
-    error->elevel = WARNING;
-    ThrowErrorData(error);
+    use_filter_table(&table, row->filter);
+    row->set_text(kStatus, status_name(table));
+}
+
+void
+describe_options(Row *row, const Attachment &attachment)
+{
+    if (attachment.predicate != nullptr)
+        row->set_text(kPredicate, deparse_for(attachment.target, attachment.predicate));
+    row->set(kNullsDistinct, BoolGetDatum(attachment.nulls_distinct));
+    if (attachment.time != InvalidAttrNumber)
+        row->set_text(kBackfillTime, get_attname(attachment.target, attachment.time, false));
+    if (attachment.has_event_time)
+        row->set(kTimeColumn, row->values[kBackfillTime]);
+    if (attachment.action == Action::Divert)
+        row->set(kDivertTo, ObjectIdGetDatum(attachment.divert_to));
+    row->set(kExact, BoolGetDatum(attachment.exact));
+}
+
+template <class OfFilter, class OfAttachment>
+Datum
+describe(FunctionCallInfo fcinfo, int count, OfFilter of_filter, OfAttachment of_attachment)
+{
+    const Oid filter = PG_GETARG_OID(0);
+    TupleDesc columns;
+    Row row = {};
+
+    if (get_call_result_type(fcinfo, nullptr, &columns) != TYPEFUNC_COMPOSITE ||
+        columns->natts != count)
+        elog(ERROR, "return type of %s() does not match the library",
+             get_func_name(fcinfo->flinfo->fn_oid));
+
+    /* The view may list a filter that is dropped before we get to it. */
+    row.filter = try_relation_open(filter, AccessShareLock);
+    if (row.filter == nullptr)
+        PG_RETURN_NULL();
+    check_filter_privilege(filter, GetUserId(), ACL_SELECT);
+    check_filter_relation(row.filter);
+    std::fill_n(row.nulls, count, true);
+    of_filter(&row);
+
+    /* TRUNCATE locks the target and then the filter, so do not hold one and wait for the other. */
+    relation_close(row.filter, AccessShareLock);
+
+    const Oid target = target_of_filter(filter);
+
+    if (Relation table = OidIsValid(target) ? try_relation_open(target, AccessShareLock) : nullptr)
+    {
+        if (const Attachment *attachment = attachment_of_filter(filter))
+            of_attachment(&row, *attachment);
+        relation_close(table, AccessShareLock);
+    }
+    return HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(columns), row.values, row.nulls));
 }
 
 } // namespace
 
 QHT_FUNCTION(qht_filter_info)
 {
-    const Oid oid = PG_GETARG_OID(0);
-    const Oid function = dedup_function(fcinfo->flinfo->fn_oid);
-    TupleDesc columns;
-    Row row = {};
+    const auto of_filter = [](Row *row)
+    {
+        if (const Oid target = target_of_filter(RelationGetRelid(row->filter)); OidIsValid(target))
+            row->set(kTarget, ObjectIdGetDatum(target));
+        describe_or_warn(describe_filter, row);
+    };
 
-    if (get_call_result_type(fcinfo, nullptr, &columns) != TYPEFUNC_COMPOSITE ||
-        columns->natts != kColumnCount)
-        elog(ERROR, "return type of qht_filter_info() does not match the library");
+    return describe(fcinfo, kInfoColumns, of_filter, describe_key);
+}
 
-    /* The view may list a filter that is dropped before we get to it. */
-    Relation filter = try_relation_open(oid, AccessShareLock);
+QHT_FUNCTION(qht_filter_options)
+{
+    const auto of_filter = [](Row *row)
+    {
+        if (catch_damage(describe_status, row) != nullptr)
+            row->set_text(kStatus, "damaged");
+    };
 
-    if (filter == nullptr)
-        PG_RETURN_NULL();
-    check_filter_privilege(oid, GetUserId(), ACL_SELECT);
-    check_filter_relation(filter);
-
-    const Oid target = target_of_filter(filter, function);
-
-    std::fill_n(row.nulls, kColumnCount, true);
-    describe_or_warn(&row, filter);
-
-    /* TRUNCATE locks the target and then the filter, so do not hold one and wait for the other. */
-    table_close(filter, AccessShareLock);
-    describe_target(&row, target, function);
-    PG_RETURN_DATUM(
-        HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(columns), row.values, row.nulls)));
+    return describe(fcinfo, kOptionColumns, of_filter, describe_options);
 }
 
 } // namespace qht

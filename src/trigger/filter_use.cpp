@@ -1,0 +1,212 @@
+/*
+ * Opening a filter for a trigger, and making it follow rows.
+ */
+#include "trigger/filter_use.h"
+
+#include "table/privileges.h"
+#include "table/sweep.h"
+#include "trigger/owner.h"
+#include "trigger/plan_cache.h"
+#include "trigger/returns.h"
+
+extern "C"
+{
+#include "tcop/utility.h"
+#include "utils/rel.h"
+}
+
+namespace qht
+{
+
+namespace
+{
+
+void
+check_persistence(Relation table, Relation filter, AclMode privilege)
+{
+    /* A read-only transaction may write to a temporary table, and so fire its triggers. */
+    if (!RelationUsesLocalBuffers(filter))
+        PreventCommandIfReadOnly("qht_dedup()");
+    if (table->rd_rel->relpersistence == RELPERSISTENCE_UNLOGGED &&
+        filter->rd_rel->relpersistence == RELPERSISTENCE_PERMANENT && privilege == ACL_INSERT)
+        ereport(ERROR,
+                (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+                 errmsg("table \"%s\" is unlogged, but its filter table \"%s\" is not",
+                        RelationGetRelationName(table), RelationGetRelationName(filter)),
+                 errdetail("After a crash, the rows would be gone but still count as seen."),
+                 errhint("Call qht_detach() and qht_attach(), or give a hand-written trigger "
+                         "a new, unlogged filter.")));
+}
+
+/* A key whose row might go unnoticed must not get into the filter. */
+bool
+may_hold_keys(const FilterUse &use)
+{
+    const WatchedTable *member = use.watch != nullptr ? use.watch->find(use.table()) : nullptr;
+
+    return use.watch == nullptr || (member != nullptr && member->is_followed);
+}
+
+/* On the server's clock, `at` is when the row counts as having arrived. */
+void
+add_key(FilterUse *use, FilterTable *table, const RowKey &key, TimestampTz at)
+{
+    if (!may_hold_keys(*use))
+        return;
+    if (use->attachment().has_event_time)
+    {
+        at = key.time;
+        forget_distrusted_near(use->watch, *table, at);
+    }
+
+    /* Copies that are never taken away are not worth counting. */
+    const Intent intent = use->attachment().forget_deleted ? Intent::Add : Intent::Remember;
+    const KeyOutcome outcome = write_key(*table, hash_key(table, key.key), intent, at);
+
+    if (use->watch != nullptr)
+        note_added_key(use->watch, *table, use->table(), at, outcome);
+}
+
+/* Returns the time that the key had, or DT_NOBEGIN. */
+TimestampTz
+remove_key(FilterUse *use, const RowKey &key)
+{
+    KeyOutcome outcome = {};
+
+    if (use->attachment().forget_deleted && !key.is_marked)
+        with_filter(use, ACL_DELETE,
+                    [&](FilterTable *table)
+                    {
+                        if (!table->is_blank())
+                            outcome = write_key(*table, hash_key(table, key.key), Intent::Remove,
+                                                key.time);
+                    });
+    return outcome.held ? outcome.seen_at : DT_NOBEGIN;
+}
+
+} // namespace
+
+TableUse *
+begin_table_use(FunctionCallInfo fcinfo, Relation table, const Trigger *hand_written,
+                bool is_followed)
+{
+    List *plans = key_plans_for(table, hand_written);
+    MemoryContext caller = MemoryContextSwitchTo(fcinfo->flinfo->fn_mcxt);
+    auto *use = allocate<TableUse>(CurrentMemoryContext);
+
+    use->table = table;
+    use->statement = statement_of(fcinfo);
+    use->filters = allocate<FilterUse>(CurrentMemoryContext, list_length(plans));
+    for (KeyPlan *plan : each<KeyPlan>(plans))
+        use->filters[use->count++] = {begin_reading_keys(plan, table),
+                                      is_followed ? watch_of(plan->attachment.filter) : nullptr, 0};
+    MemoryContextSwitchTo(caller);
+    return use;
+}
+
+/*
+ * qht_attach checked the privileges when it tied the filter to this table.  A hand-written trigger
+ * reaches a filter as a view reaches a table, with the rights of its owner.
+ */
+void
+check_use(const Attachment &attachment, AclMode privilege)
+{
+    if (attachment.is_hand_written)
+        check_filter_privilege(attachment.filter, owner_of(attachment.target), privilege);
+}
+
+void
+open_filter(FilterUse *use, AclMode privilege, FilterTable *table)
+{
+    const Attachment &attachment = use->attachment();
+    const bool first_use = (use->checked & privilege) == 0;
+
+    if (first_use)
+        check_use(attachment, privilege);
+
+    Relation filter =
+        open_filter_relation(attachment.filter, first_use ? RowExclusiveLock : NoLock);
+
+    if (first_use)
+        check_persistence(use->reader.table, filter, privilege);
+    use->checked |= privilege;
+    read_filter_table(table, filter);
+    if (use->watch == nullptr)
+        return;
+    update_watch(use->watch, table);
+    if (first_use)
+        set_tolerates_loss(use->watch, *table, attachment.tolerates_loss());
+}
+
+/* This is not undone by a rollback, which would not bring the rows back either. */
+void
+forget_emptied_table(FilterUse *use)
+{
+    if (use->attachment().is_hand_written || use->attachment().target != use->table())
+        return;
+    with_filter(use, ACL_DELETE,
+                [](FilterTable *table)
+                {
+                    if (!table->is_blank())
+                        forget_keys_until(*table, DT_NOEND);
+                });
+}
+
+void
+follow_insert(FilterUse *use, const RowKey &key)
+{
+    TimestampTz seen_at;
+    const bool is_back = count_return(use->attachment().filter, key, &seen_at);
+
+    if (key.is_marked)
+        return;
+    with_filter(use, ACL_INSERT,
+                [&](FilterTable *table)
+                {
+                    const bool expires = table->shape.promise.within != 0;
+                    const TimestampTz at =
+                        expires && seen_at != DT_NOBEGIN ? seen_at : time_of_row(use->reader);
+
+                    /* Moving a row does not give its key a new life. */
+                    if (!expires || !is_back || at != DT_NOEND)
+                        add_key(use, table, key, at);
+                });
+}
+
+void
+follow_delete(FilterUse *use, const RowKey &key)
+{
+    allow_return(use->attachment().filter, key, remove_key(use, key));
+}
+
+void
+follow_update(FilterUse *use, HeapTuple old_row, HeapTuple new_row)
+{
+    RowKey old_key = {};
+    RowKey new_key = {};
+    const bool has_key = read_row_key(&use->reader, new_row, &new_key) && !new_key.is_marked;
+    const bool had_key = read_row_key(&use->reader, old_row, &old_key) && !old_key.is_marked;
+
+    if (had_key && has_key && old_key.is_same(new_key))
+        return;
+    if (had_key)
+        remove_key(use, old_key);
+
+    /* Again, since the old key's bytes have taken the place of the new one's. */
+    if (has_key && read_row_key(&use->reader, new_row, &new_key))
+        with_filter(use, ACL_INSERT,
+                    [&](FilterTable *table) { add_key(use, table, new_key, DT_NOEND); });
+}
+
+/* If the key was there already, its copies and its time may now stem from different members. */
+void
+note_added_key(Watch *watch, const FilterTable &table, Oid member, TimestampTz at,
+               const KeyOutcome &outcome)
+{
+    note_key(watch, table, member, at);
+    if (outcome.held && outcome.changed && table.shape.promise.within != 0 &&
+        !table.has_event_time())
+        note_key(watch, table, InvalidOid, std::max(at, outcome.seen_at));
+}
+
+} // namespace qht

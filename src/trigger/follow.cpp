@@ -1,0 +1,202 @@
+/*
+ * qht_follow, which the following triggers call in their WHEN conditions.
+ *
+ * The condition of an AFTER trigger runs as soon as a row has been stored or deleted, and never for
+ * one that was turned away.  It returns false, so no event is queued.  The trigger function itself
+ * would run too late for the statement's next row, and its queue would grow with the statement.
+ */
+#include "pg/pg.h"
+
+#include "trigger/bypass.h"
+#include "trigger/filter_use.h"
+#include "trigger/returns.h"
+#include "trigger/stored_row.h"
+
+extern "C"
+{
+#include "access/sysattr.h"
+#include "catalog/pg_am.h"
+}
+
+namespace qht
+{
+
+namespace
+{
+
+enum Argument
+{
+    kTable,
+    kOldRow,
+    kNewRow,
+};
+
+/* One for each trigger, table and statement. */
+struct FollowState
+{
+    bool is_checked;
+    TableUse *use;
+};
+
+bool
+is_system_column(Node *argument, int row, AttrNumber column)
+{
+    return IsA(argument, Var) && static_cast<int>(castNode(Var, argument)->varno) == row &&
+           castNode(Var, argument)->varattno == column;
+}
+
+/*
+ * Anyone may execute the function, since it runs as whoever writes to the table.  But only a
+ * trigger can pass a system column as INNER_VAR (OLD) or OUTER_VAR (NEW): in a plan those have
+ * positive numbers.  So the rows are real, and have just been written.
+ */
+void
+check_called_by_trigger(FunctionCallInfo fcinfo)
+{
+    Node *call = fcinfo->flinfo->fn_expr;
+
+    if (call != nullptr && IsA(call, FuncExpr))
+    {
+        const auto argument = [call](int number)
+        { return static_cast<Node *>(list_nth(castNode(FuncExpr, call)->args, number)); };
+        const auto is_row = [&](int number, int row)
+        {
+            return PG_ARGISNULL(number)
+                       ? IsA(argument(number), Const)
+                       : is_system_column(argument(number), row, SelfItemPointerAttributeNumber);
+        };
+
+        if (is_system_column(argument(kTable), PG_ARGISNULL(kOldRow) ? OUTER_VAR : INNER_VAR,
+                             TableOidAttributeNumber) &&
+            is_row(kOldRow, INNER_VAR) && is_row(kNewRow, OUTER_VAR) &&
+            !(PG_ARGISNULL(kOldRow) && PG_ARGISNULL(kNewRow)))
+            return;
+    }
+    ereport(ERROR, (errcode(ERRCODE_E_R_I_E_TRIGGER_PROTOCOL_VIOLATED),
+                    errmsg("qht_follow() must be called by a trigger of qht_attach()"),
+                    errhint("Use qht_seen() or qht_forget() to change a filter by hand.")));
+}
+
+TableUse *
+use_of(FunctionCallInfo fcinfo, Relation table)
+{
+    auto *state = call_cache<FollowState>(fcinfo);
+
+    if (state->use == nullptr || state->use->table != table)
+        state->use = begin_table_use(fcinfo, table, nullptr, true);
+    return state->use;
+}
+
+ItemPointerData
+location_argument(FunctionCallInfo fcinfo, Argument argument)
+{
+    return *reinterpret_cast<ItemPointer>(PG_GETARG_POINTER(argument));
+}
+
+bool
+has_moved(HeapTuple row)
+{
+    return ItemPointerIndicatesMovedPartitions(&row->t_data->t_ctid);
+}
+
+/* The check trigger sees to this, unless it did not fire. */
+bool
+is_first_row_of_temporary_table(Relation table, HeapTuple row)
+{
+    return RelationUsesLocalBuffers(table) && ItemPointerGetBlockNumber(&row->t_self) == 0 &&
+           ItemPointerGetOffsetNumber(&row->t_self) == FirstOffsetNumber &&
+           RelationGetNumberOfBlocks(table) == 1;
+}
+
+void
+after_insert(TableUse *use, HeapTuple row)
+{
+    for (FilterUse &filter : *use)
+    {
+        const Oid oid = filter.attachment().filter;
+        RowKey key;
+        const bool has_key = read_row_key(&filter.reader, row, &key);
+
+        if (has_key && !key.is_marked && confirm_reservation(oid, filter.table(), key))
+            continue;
+        release_reservations(oid);
+        if (is_first_row_of_temporary_table(use->table, row))
+            forget_emptied_table(&filter);
+
+        /* A dump brings the filter's keys by itself. */
+        if (has_key && (!has_dump_settings() || may_return(oid, key)))
+            follow_insert(&filter, key);
+    }
+}
+
+void
+after_delete(TableUse *use, HeapTuple row)
+{
+    for (FilterUse &filter : *use)
+    {
+        RowKey key;
+
+        release_reservations(filter.attachment().filter);
+        if (has_moved(row))
+            note_departure(use->statement, filter.attachment().filter);
+        if (read_row_key(&filter.reader, row, &key))
+            follow_delete(&filter, key);
+    }
+}
+
+void
+after_update(TableUse *use, HeapTuple old_row, ItemPointerData new_location)
+{
+    StoredRow new_row = pin_row(use->table, new_location);
+
+    for (FilterUse &filter : *use)
+    {
+        release_reservations(filter.attachment().filter);
+        follow_update(&filter, old_row, &new_row.tuple);
+    }
+    ReleaseBuffer(new_row.buffer);
+}
+
+void
+follow(FunctionCallInfo fcinfo, Relation table)
+{
+    const bool is_insert = PG_ARGISNULL(kOldRow);
+
+    /* A parallel restore may load rows while the table has only some of its triggers. */
+    if (is_insert && has_dump_settings() && !expects_returns() && !RelationUsesLocalBuffers(table))
+        return;
+
+    StoredRow row = pin_row(table, location_argument(fcinfo, is_insert ? kNewRow : kOldRow));
+
+    if (is_insert)
+        after_insert(use_of(fcinfo, table), &row.tuple);
+    else if (PG_ARGISNULL(kNewRow))
+        after_delete(use_of(fcinfo, table), &row.tuple);
+    else if (!has_moved(&row.tuple)) /* for a foreign key, a move fires AFTER UPDATE as well */
+        after_update(use_of(fcinfo, table), &row.tuple, location_argument(fcinfo, kNewRow));
+    ReleaseBuffer(row.buffer);
+}
+
+} // namespace
+
+QHT_FUNCTION(qht_follow)
+{
+    auto *state = call_cache<FollowState>(fcinfo);
+
+    if (!state->is_checked)
+        check_called_by_trigger(fcinfo);
+    state->is_checked = true;
+
+    /* A moved row that was converted to the form of its topmost table has none. */
+    if (!OidIsValid(PG_GETARG_OID(kTable)))
+        PG_RETURN_BOOL(false);
+
+    Relation table = table_open(PG_GETARG_OID(kTable), NoLock);
+
+    if (table->rd_rel->relkind == RELKIND_RELATION && table->rd_rel->relam == HEAP_TABLE_AM_OID)
+        follow(fcinfo, table);
+    table_close(table, NoLock);
+    PG_RETURN_BOOL(false);
+}
+
+} // namespace qht

@@ -1,0 +1,42 @@
+/*
+ * The members of an attached table: itself, its partitions at any depth, and the inheritance
+ * children that have copies of its row triggers, as the chunks of a TimescaleDB hypertable do.
+ */
+#pragma once
+
+#include "pg/pg.h"
+
+#include "pg/list.h"
+
+namespace qht
+{
+
+struct Member
+{
+    Oid table;
+    Oid storage;       /* its relfilenode */
+    bool holds_rows;   /* it is a heap table; the rows of any other member hold no keys */
+    bool is_followed;  /* it holds rows, and every change to them reaches the filter */
+    bool is_detaching; /* DETACH CONCURRENTLY has begun */
+    bool is_unlogged;
+    bool has_statement_trigger;
+    TransactionId followed_since; /* our own (sub)transaction, if that made it a followed member */
+};
+
+/* The table comes first, and each member before its own.  This takes no lock on them. */
+List *members_of(Oid table);
+
+/* The member for a table, or NULL. */
+const Member *find_member(List *members, Oid table);
+
+/* Might it, or any of them, have rows? */
+bool has_blocks(Oid table);
+bool has_any_blocks(List *members);
+
+/* The table that a partition or an inheritance child belongs to, or InvalidOid. */
+Oid parent_of(Oid child);
+
+/* The table itself or its nearest ancestor that has a filter's definition, or InvalidOid. */
+Oid target_above(Oid table);
+
+} // namespace qht

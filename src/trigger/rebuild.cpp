@@ -1,0 +1,171 @@
+/*
+ * qht_rebuild and qht_resize for filter tables.
+ */
+#include "pg/pg.h"
+
+#include "pg/arguments.h"
+#include "pg/compat.h"
+#include "table/privileges.h"
+#include "table/resize.h"
+#include "table/statistics.h"
+#include "trigger/fill.h"
+#include "trigger/reservations.h"
+#include "trigger/triggers.h"
+#include "trigger/watch.h"
+
+extern "C"
+{
+#include "commands/progress.h"
+#include "storage/lmgr.h"
+#include "tcop/utility.h"
+#include "utils/syscache.h"
+}
+
+namespace qht
+{
+
+namespace
+{
+
+Oid
+owned_filter(Oid filter, const char *function)
+{
+    PreventCommandIfReadOnly(function);
+    PreventCommandIfParallelMode(function);
+    check_owner(filter);
+    relation_close(open_filter_relation(filter, AccessShareLock), AccessShareLock);
+    return filter;
+}
+
+/* Keeps out the DDL that changes which rows count, and other rebuilds, but no writer. */
+const Attachment *
+lock_attachment(Oid filter)
+{
+    const Oid target = target_of_filter(filter);
+
+    if (OidIsValid(target))
+    {
+        LockRelationOid(target, ShareUpdateExclusiveLock);
+        find_all_inheritors(target, RowExclusiveLock, nullptr);
+    }
+
+    const Attachment *attachment = attachment_of_filter(filter);
+
+    if (attachment == nullptr)
+        ereport(ERROR,
+                (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+                 errmsg("filter table \"%s\" is not attached to a table", get_rel_name(filter)),
+                 errhint("Only a filter that qht_attach() made can be rebuilt.  Call "
+                         "qht_reset() to empty any other.")));
+    return attachment;
+}
+
+bool
+is_damaged(Oid filter)
+{
+    const auto read_all = [](void *oid)
+    {
+        with_open_filter(*static_cast<Oid *>(oid),
+                         [](FilterTable *table)
+                         {
+                             filter_status(*table);
+                             gather_statistics(*table);
+                         });
+    };
+
+    return catch_damage(read_all, &filter) != nullptr;
+}
+
+int64
+estimated_rows(List *members)
+{
+    double rows = 0;
+
+    for (const Member *member : each<Member>(members))
+    {
+        HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(member->table));
+
+        if (!HeapTupleIsValid(tuple))
+            continue;
+        if (member->is_followed)
+            rows += std::max(0.0F, reinterpret_cast<Form_pg_class>(GETSTRUCT(tuple))->reltuples);
+        ReleaseSysCache(tuple);
+    }
+    return static_cast<int64>(rows);
+}
+
+/* An extension cannot add a progress view, and this is the nearest kin. */
+void
+begin_progress(const Attachment &attachment, List *members)
+{
+    pgstat_progress_start_command(PROGRESS_COMMAND_CREATE_INDEX, attachment.target);
+    pgstat_progress_update_param(PROGRESS_CREATEIDX_COMMAND,
+                                 PROGRESS_CREATEIDX_COMMAND_REINDEX_CONCURRENTLY);
+    pgstat_progress_update_param(PROGRESS_CREATEIDX_INDEX_OID, attachment.filter);
+    pgstat_progress_update_param(PROGRESS_CREATEIDX_PHASE, PROGRESS_CREATEIDX_PHASE_BUILD);
+    pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, estimated_rows(members));
+}
+
+void
+rebuild(Oid filter)
+{
+    const Attachment &attachment = *lock_attachment(filter);
+    List *members = members_of(attachment.target);
+    const bool starts_afresh = is_damaged(filter);
+    int64 outdated_capacity = 0;
+
+    if (starts_afresh)
+        reset_filter_table(filter);
+    release_reservations(filter);
+    begin_progress(attachment, members);
+    with_open_filter(
+        filter,
+        [&](FilterTable *table)
+        {
+            compare_watch(watch_of(filter), table);
+            if (!can_fill(*table, attachment))
+                ereport(NOTICE, (errmsg("keys that filter table \"%s\" lacks cannot be added",
+                                        RelationGetRelationName(table->relation)),
+                                 errdetail("No column says when the table's rows arrived."),
+                                 errhint("Attach it again with time_column or backfill_time.")));
+            fill_filter(table, attachment, members,
+                        starts_afresh ? FillMode::Backfill : FillMode::Rebuild);
+            if (table->format() == 1)
+                outdated_capacity = table->shape.promise.capacity;
+        });
+    set_filter_status(filter, FilterStatus::Ok);
+    if (outdated_capacity != 0)
+        resize_filter_table(filter, outdated_capacity);
+    pgstat_progress_end_command();
+}
+
+} // namespace
+
+QHT_FUNCTION(qht_rebuild)
+{
+    rebuild(
+        owned_filter(DatumGetObjectId(required_argument(fcinfo, 0, "filter")), "qht_rebuild()"));
+    PG_RETURN_VOID();
+}
+
+/* The filter is a regclass, or else its name. */
+QHT_FUNCTION(qht_resize_table)
+{
+    const Datum argument = required_argument(fcinfo, 0, "filter");
+    const int64 capacity = DatumGetInt64(required_argument(fcinfo, 1, "capacity"));
+    const Oid filter =
+        owned_filter(DatumGetObjectId(get_fn_expr_argtype(fcinfo->flinfo, 0) == TEXTOID
+                                          ? DirectFunctionCall1(text_regclass, argument)
+                                          : argument),
+                     "qht_resize()");
+
+    /* TRUNCATE locks the table and then the filter.  An unlogged filter is refilled first. */
+    if (const Oid target = target_of_filter(filter); OidIsValid(target))
+        LockRelationOid(target, AccessShareLock);
+    LockRelationOid(filter, AccessExclusiveLock);
+    update_watch_of(filter);
+    resize_filter_table(filter, capacity);
+    PG_RETURN_VOID();
+}
+
+} // namespace qht

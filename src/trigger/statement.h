@@ -1,0 +1,52 @@
+/*
+ * What the triggers of one running statement tell each other.
+ *
+ * The server gives a trigger no handle on its statement.  But it sets up every trigger function and
+ * WHEN condition in the executor's memory context, so that context identifies the statement.
+ */
+#pragma once
+
+#include "trigger/reservations.h"
+
+namespace qht
+{
+
+struct Statement
+{
+    MemoryContext context;
+
+    /* It fired BEFORE UPDATE FOR EACH STATEMENT.  If it inserts, we take it for an upsert. */
+    bool may_update;
+
+    /* The filters that have seen a row leave its partition.  The next insertion is its arrival. */
+    List *moves;
+
+    /* The keys that hand-written triggers have written for the latest row, and the last of those.
+     */
+    Reservation *keys;
+    int key_count;
+    int key_room;
+    const Trigger *last_trigger;
+
+    Statement *next;
+    MemoryContextCallback on_end;
+};
+
+Statement *statement_of(FunctionCallInfo fcinfo);
+
+void note_departure(Statement *statement, Oid filter);
+
+/* If another trigger cancels a move halfway, the statement's next row is taken for the arrival. */
+bool is_arrival(Statement *statement, Oid filter);
+
+/* Call this as each check trigger begins. */
+void begin_check(Statement *statement, const Trigger *trigger, Oid table);
+
+/* Nothing confirms the key of a hand-written trigger.  It stands unless qht itself stops the row.
+ */
+void keep_unless_stopped(Statement *statement, const Reservation &key);
+
+/* Takes the row's keys out of all its filters. */
+void stop_row(Statement *statement);
+
+} // namespace qht

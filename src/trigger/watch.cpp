@@ -1,0 +1,488 @@
+/*
+ * Comparing a filter's roster with the catalogs, and keeping the roster current.
+ */
+#include "trigger/watch.h"
+
+#include "table/hooks.h"
+#include "table/sweep.h"
+#include "table/keys.h"
+#include "table/transactions.h"
+#include "trigger/fill.h"
+#include "trigger/reservations.h"
+#include "trigger/triggers.h"
+
+extern "C"
+{
+#include "access/xact.h"
+#include "common/int.h"
+#include "replication/logicalworker.h"
+#include "storage/bufmgr.h"
+#include "storage/procarray.h"
+#include "utils/hsearch.h"
+#include "utils/inval.h"
+#include "utils/rel.h"
+#include "utils/snapmgr.h"
+}
+
+namespace qht
+{
+
+namespace
+{
+
+/* The roster runs ahead of the keys by this share of the window, so that it is seldom written. */
+constexpr int64 kNotesPerWindow = 64;
+
+/* Reading this many blocks of a departing member takes no time to speak of. */
+constexpr BlockNumber kFewBlocks = 32;
+
+HTAB *watches = nullptr;
+Watch *valid_watches = nullptr;
+uint64 invalidations = 0;
+
+void
+invalidate_watches(Oid relation)
+{
+    for (Watch **link = &valid_watches; *link != nullptr;)
+    {
+        Watch *watch = *link;
+
+        watch->is_valid =
+            OidIsValid(relation) && relation != watch->filter && watch->find(relation) == nullptr;
+        if (watch->is_valid)
+            link = &watch->next_valid;
+        else
+            *link = watch->next_valid;
+    }
+}
+
+void
+on_invalidation(Datum, Oid relation)
+{
+    invalidations++;
+    invalidate_watches(relation);
+}
+
+TimestampTz
+time_after(TimestampTz time, int64 length)
+{
+    TimestampTz sum;
+
+    return pg_add_s64_overflow(time, length, &sum) ? DT_NOEND : sum;
+}
+
+/* Is no key of that time or earlier live on the server's clock? */
+bool
+has_expired(const FilterTable &table, TimestampTz latest)
+{
+    const int64 within = table.shape.promise.within;
+
+    return latest == DT_NOBEGIN ||
+           (within != 0 && time_after(latest, within) <= GetCurrentTimestamp());
+}
+
+/* An id that is older than the commit log counts as committed. */
+Fate
+fate_of(const FilterTable &table, uint64 id)
+{
+    const auto xid = static_cast<TransactionId>(id);
+
+    if (id < widen_xid(table.relation->rd_rel->relfrozenxid))
+        return Fate::Committed;
+    if (id >= U64FromFullTransactionId(ReadNextFullTransactionId()))
+        return Fate::Aborted;
+    if (TransactionIdIsCurrentTransactionId(xid))
+        return Fate::Own;
+    if (TransactionIdIsInProgress(xid))
+        return Fate::Running;
+    return TransactionIdDidCommit(xid) ? Fate::Committed : Fate::Aborted;
+}
+
+/* Drops the entries of members that have left or never joined, and the ids that have ended. */
+void
+settle_entries(Roster *roster)
+{
+    for (RosterEntry &entry : *roster)
+    {
+        const Fate joining = fate_of(*roster->table, entry.joined_by);
+        const Fate leaving =
+            entry.left_by != 0 ? fate_of(*roster->table, entry.left_by) : Fate::Aborted;
+
+        if (joining == Fate::Committed)
+            entry.joined_by = 0;
+        if (leaving == Fate::Aborted)
+            entry.left_by = 0;
+        if (joining == Fate::Aborted || leaving == Fate::Committed)
+            entry = {};
+    }
+}
+
+/* May rows have left the entry's table unannounced?  The member is NULL if it is one no more. */
+bool
+has_lost_rows(const FilterTable &table, const RosterEntry &entry, const Member *member)
+{
+    if (member == nullptr || !member->is_followed)
+        return entry.left_by == 0 &&
+               (entry.joined_by == 0 || fate_of(table, entry.joined_by) == Fate::Own);
+    return (!member->has_statement_trigger && member->storage != entry.storage) ||
+           (entry.is_volatile != 0 && !has_blocks(entry.table));
+}
+
+/* Brings the entries up to date, and returns the latest time that a key without a row may have. */
+TimestampTz
+update_entries(Roster *roster, List *members)
+{
+    const FilterTable &table = *roster->table;
+    TimestampTz doubted = DT_NOBEGIN;
+
+    for (RosterEntry &entry : *roster)
+    {
+        if (OidIsValid(entry.table) &&
+            has_lost_rows(table, entry, find_member(members, entry.table)))
+        {
+            doubted = std::max({doubted, entry.latest, roster->header.floor});
+            entry = {};
+        }
+    }
+    for (const Member *member : each<Member>(members))
+    {
+        if (!member->is_followed)
+            continue;
+
+        RosterEntry *entry = find_roster_entry(*roster, member->table);
+
+        if (entry == nullptr)
+        {
+            entry = add_roster_entry(roster, member->table);
+            if (TransactionIdIsValid(member->followed_since))
+                entry->joined_by = widen_xid(member->followed_since);
+        }
+        entry->storage = member->storage;
+        entry->is_volatile = member->is_unlogged &&
+                             table.relation->rd_rel->relpersistence == RELPERSISTENCE_PERMANENT;
+    }
+    return doubted;
+}
+
+/* Keys with an event time never expire by themselves, so old ones are left for a later sweep. */
+void
+stop_believing(Roster *roster, Oid target, TimestampTz doubted)
+{
+    const FilterTable &table = *roster->table;
+
+    if (doubted == DT_NOBEGIN || roster->header.tolerates_loss != 0 || table.is_blank())
+        return;
+    if (has_expired(table, doubted) || !roster->is_writable)
+    {
+        if (table.has_event_time() || !roster->is_writable)
+            roster->header.distrusted = std::max(roster->header.distrusted, doubted);
+        return;
+    }
+    forget_keys_until(table, doubted);
+    if (roster->header.status != FilterStatus::Refilling)
+        roster->header.status = FilterStatus::PartitionLost;
+    ereport(WARNING,
+            (errmsg("rows have left table \"%s\" without notice to filter table \"%s\"",
+                    get_rel_name(target), RelationGetRelationName(table.relation)),
+             errdetail("The keys that they may have had are forgotten, so duplicates can get in."),
+             errhint("Call qht_rebuild() on the filter.")));
+}
+
+void
+remember_members(Watch *watch, List *members)
+{
+    auto *tables = allocate<WatchedTable>(CacheMemoryContext, list_length(members));
+
+    if (watch->tables != nullptr)
+        pfree(watch->tables);
+    watch->tables = tables;
+    watch->count = 0;
+    watch->follows_all = true;
+    for (const Member *member : each<Member>(members))
+    {
+        tables[watch->count++] = {member->table, member->is_followed, DT_NOBEGIN};
+        if (member->holds_rows && (!member->is_followed || member->is_detaching))
+            watch->follows_all = false;
+    }
+    std::sort(tables, tables + watch->count,
+              [](const WatchedTable &a, const WatchedTable &b) { return a.table < b.table; });
+}
+
+/* Other writers wait for the roster's lock meanwhile.  After an error, the next starts again. */
+void
+refill(Roster *roster, Watch *watch, FilterTable *table, List *members)
+{
+    save_roster(roster);
+    if (const Attachment *attachment = attachment_of_filter(watch->filter))
+        fill_filter(table, *attachment, members, FillMode::Refill);
+    set_filter_status(watch->filter, FilterStatus::Ok);
+    release_roster(*roster);
+}
+
+/* Returns whether the result may be kept. */
+bool
+compare_roster(Watch *watch, FilterTable *table)
+{
+    Roster roster = open_roster(*table);
+
+    /* We may have waited for a refill. */
+    read_filter_table(table, table->relation);
+
+    /* First, so that the catalogs show the work of every transaction that we take for ended. */
+    settle_entries(&roster);
+    AcceptInvalidationMessages();
+    InvalidateCatalogSnapshot();
+
+    const uint64 invalidations_before = invalidations;
+    List *members = members_of(watch->target);
+
+    stop_believing(&roster, watch->target, update_entries(&roster, members));
+    remember_members(watch, members);
+    watch->tolerates_loss = roster.header.tolerates_loss != 0;
+    watch->floor = roster.header.floor;
+    watch->distrusted = roster.header.distrusted;
+    if (roster.is_writable && roster.header.status == FilterStatus::Refilling)
+        refill(&roster, watch, table, members);
+    else
+        close_roster(&roster);
+    return roster.is_writable && invalidations == invalidations_before;
+}
+
+/* Do other members have keys a whole window later, and not in the future? */
+bool
+is_superseded(const Roster &roster, TimestampTz latest)
+{
+    const int64 within = roster.table->shape.promise.within;
+    const TimestampTz present = time_after(GetCurrentTimestamp(), within);
+
+    return std::any_of(roster.begin(), roster.end(),
+                       [&](const RosterEntry &entry)
+                       {
+                           return OidIsValid(entry.table) && entry.latest <= present &&
+                                  entry.latest >= time_after(latest, within);
+                       });
+}
+
+TimestampTz
+before_use(Relation filter)
+{
+    Watch *watch = watch_of(RelationGetRelid(filter));
+
+    if (!IsInParallelMode())
+        release_reservations(watch->filter);
+    if (!watch->is_valid)
+    {
+        FilterTable table;
+
+        read_filter_table(&table, filter);
+        compare_watch(watch, &table);
+    }
+    return watch->distrusted;
+}
+
+bool
+before_load(const FilterTable &table, TimestampTz latest)
+{
+    /* A subscription copies the filter and the table at different moments.  The rows feed it. */
+    if (IsLogicalWorker() && !has_old_catalog() &&
+        OidIsValid(target_of_filter(RelationGetRelid(table.relation))))
+        return false;
+
+    Roster roster = open_roster(table);
+
+    roster.header.floor = roster.header.version == 0 && table.has_event_time()
+                              ? latest
+                              : std::max(roster.header.floor, latest);
+    close_roster(&roster);
+    return true;
+}
+
+} // namespace
+
+WatchedTable *
+Watch::find(Oid table) const
+{
+    WatchedTable *found = std::lower_bound(
+        tables, tables + count, table, [](const WatchedTable &a, Oid b) { return a.table < b; });
+
+    return found != tables + count && found->table == table ? found : nullptr;
+}
+
+Watch *
+watch_of(Oid filter)
+{
+    bool found;
+
+    if (watches == nullptr)
+    {
+        HASHCTL control = {};
+
+        control.keysize = sizeof(Oid);
+        control.entrysize = sizeof(Watch);
+        watches = hash_create("qht watches", 16, &control, HASH_ELEM | HASH_BLOBS);
+        CacheRegisterRelcacheCallback(on_invalidation, 0);
+    }
+
+    auto *watch = static_cast<Watch *>(hash_search(watches, &filter, HASH_ENTER, &found));
+
+    if (!found)
+    {
+        *watch = {};
+        watch->filter = filter;
+        watch->floor = watch->distrusted = DT_NOBEGIN;
+    }
+    return watch;
+}
+
+void
+compare_watch(Watch *watch, FilterTable *table)
+{
+    MemoryContext scratch =
+        AllocSetContextCreate(CurrentMemoryContext, "qht watch", ALLOCSET_DEFAULT_SIZES);
+    MemoryContext caller = MemoryContextSwitchTo(scratch);
+    bool may_keep = true;
+
+    invalidate_watches(watch->filter);
+    watch->target = target_of_filter(watch->filter);
+    if (OidIsValid(watch->target) && !has_old_catalog())
+        may_keep = compare_roster(watch, table);
+    else
+    {
+        remember_members(watch, OidIsValid(watch->target) ? members_of(watch->target) : NIL);
+        watch->target = InvalidOid;
+        watch->distrusted = DT_NOBEGIN;
+    }
+    if (may_keep && !watch->is_valid)
+    {
+        watch->is_valid = true;
+        watch->next_valid = valid_watches;
+        valid_watches = watch;
+    }
+    MemoryContextSwitchTo(caller);
+    MemoryContextDelete(scratch);
+}
+
+void
+update_watch_of(Oid filter)
+{
+    Watch *watch = watch_of(filter);
+
+    if (!watch->is_valid)
+        with_open_filter(filter, [watch](FilterTable *table) { compare_watch(watch, table); });
+}
+
+void
+set_tolerates_loss(Watch *watch, const FilterTable &table, bool tolerates)
+{
+    if (watch->tolerates_loss == tolerates || !OidIsValid(watch->target))
+        return;
+
+    Roster roster = open_roster(table);
+
+    roster.header.tolerates_loss = tolerates;
+    close_roster(&roster);
+    watch->tolerates_loss = tolerates;
+}
+
+void
+note_key(Watch *watch, const FilterTable &table, Oid member, TimestampTz time)
+{
+    const int64 within = table.shape.promise.within;
+    WatchedTable *watched = watch->find(member);
+    TimestampTz *noted = watched != nullptr ? &watched->noted : &watch->floor;
+
+    if (*noted == DT_NOEND || !OidIsValid(watch->target))
+        return;
+    if (within == 0)
+        time = DT_NOEND;
+    else if (!table.has_event_time())
+        time = std::min(time, GetCurrentTimestamp());
+    if (time <= *noted)
+        return;
+
+    Roster roster = open_roster(table);
+    RosterEntry *entry = watched != nullptr ? find_roster_entry(roster, member) : nullptr;
+    TimestampTz &latest = entry != nullptr ? entry->latest : roster.header.floor;
+
+    if (latest < time)
+        latest = time_after(time, within / kNotesPerWindow);
+
+    /* If it left, that was in our own transaction, and it has come back. */
+    if (entry != nullptr)
+        entry->left_by = 0;
+    close_roster(&roster);
+    *noted = latest;
+}
+
+void
+forget_distrusted_near(Watch *watch, const FilterTable &table, TimestampTz time)
+{
+    if (watch->distrusted == DT_NOBEGIN ||
+        time > time_after(watch->distrusted, table.shape.promise.within))
+        return;
+
+    Roster roster = open_roster(table);
+
+    if (roster.header.distrusted != DT_NOBEGIN)
+        forget_keys_until(table, roster.header.distrusted);
+    roster.header.distrusted = DT_NOBEGIN;
+    close_roster(&roster);
+    watch->distrusted = DT_NOBEGIN;
+}
+
+bool
+announce_departure(const FilterTable &table, Relation member, bool is_leaving, bool keeps_keys)
+{
+    const uint64 transaction = U64FromFullTransactionId(GetCurrentFullTransactionId());
+    Roster roster = open_roster(table);
+    RosterEntry *entry = find_roster_entry(roster, RelationGetRelid(member));
+    const TimestampTz latest =
+        std::max(roster.header.floor, entry != nullptr ? entry->latest : DT_NOBEGIN);
+    bool must_read = !keeps_keys && !has_expired(table, latest);
+
+    if (entry != nullptr && is_leaving && entry->left_by == 0)
+        entry->left_by = transaction;
+
+    /* During a replay of old events, keys that look expired to the server may be the newest. */
+    if (!keeps_keys && !must_read && latest != DT_NOBEGIN && table.has_event_time())
+    {
+        must_read =
+            !is_superseded(roster, latest) && RelationGetNumberOfBlocks(member) <= kFewBlocks;
+        if (!must_read)
+            roster.header.distrusted = std::max(roster.header.distrusted, latest);
+    }
+    close_roster(&roster);
+    invalidate_watches(RelationGetRelid(table.relation));
+    return must_read;
+}
+
+FilterStatus
+filter_status(const FilterTable &table)
+{
+    const Roster roster = open_roster(table);
+
+    release_roster(roster);
+    return roster.header.status;
+}
+
+void
+set_filter_status(Oid filter, FilterStatus status)
+{
+    with_open_filter(filter,
+                     [status](FilterTable *table)
+                     {
+                         Roster roster = open_roster(*table);
+
+                         roster.header.status = status;
+                         close_roster(&roster);
+                     });
+}
+
+void
+install_filter_hooks()
+{
+    before_filter_use_hook = before_use;
+    before_filter_load_hook = before_load;
+}
+
+} // namespace qht

@@ -1,0 +1,98 @@
+/*
+ * Noticing what the filter was not told.
+ *
+ * Before a backend believes an attached filter, and again whenever the table or a member changes,
+ * it compares the filter's roster with the catalogs.  If a member has gone with its keys still in
+ * the filter, the keys that might be its own are forgotten.
+ */
+#pragma once
+
+#include "table/roster.h"
+#include "trigger/members.h"
+
+extern "C"
+{
+#include "access/relation.h"
+}
+
+namespace qht
+{
+
+struct WatchedTable
+{
+    Oid table;
+    bool is_followed;
+    TimestampTz noted; /* the roster allows for its keys up to this time */
+};
+
+/* What this backend found when it last compared. */
+struct Watch
+{
+    Oid filter;
+    bool is_valid;
+    Oid target;       /* InvalidOid if the filter is not attached, or the catalog is 1.0's */
+    bool follows_all; /* if not, a row that moves would look new, so none may be stopped */
+    bool tolerates_loss;
+    TimestampTz floor;
+    TimestampTz distrusted;
+    int count;
+    WatchedTable *tables; /* the members, by OID */
+    Watch *next_valid;
+
+    WatchedTable *find(Oid table) const;
+};
+
+/* The filter's watch, which is never freed.  Call update_watch() before each use. */
+Watch *watch_of(Oid filter);
+
+/* Compares now, and refills an unlogged filter that needs it. */
+void compare_watch(Watch *watch, FilterTable *table);
+
+inline void
+update_watch(Watch *watch, FilterTable *table)
+{
+    if (!watch->is_valid)
+        compare_watch(watch, table);
+}
+
+/* The same for a filter that is not open. */
+void update_watch_of(Oid filter);
+
+/* Records whether keys may outlive their rows, so that a comparison need not open the table. */
+void set_tolerates_loss(Watch *watch, const FilterTable &table, bool tolerates);
+
+/*
+ * Records, before our transaction commits, that a row of a member holds a key with the given time.
+ * InvalidOid stands for any member.
+ */
+void note_key(Watch *watch, const FilterTable &table, Oid member, TimestampTz time);
+
+/* Call this before checking or adding a key with an event time. */
+void forget_distrusted_near(Watch *watch, const FilterTable &table, TimestampTz time);
+
+/*
+ * Records that a member's rows are about to go, and with `is_leaving` the member too.  Returns
+ * whether the caller has to read them and remove their keys, which is never so with `keeps_keys`.
+ */
+bool announce_departure(const FilterTable &table, Relation member, bool is_leaving,
+                        bool keeps_keys);
+
+FilterStatus filter_status(const FilterTable &table);
+void set_filter_status(Oid filter, FilterStatus status);
+
+/* Calls run(table) with a filter open for writing. */
+template <class Run>
+void
+with_open_filter(Oid filter, Run run)
+{
+    FilterTable table;
+
+    read_filter_table(&table, open_filter_relation(filter, RowExclusiveLock));
+    run(&table);
+    relation_close(table.relation, NoLock);
+}
+
+/* Sets the hooks through which src/table asks about an attached filter. */
+void install_filter_hooks();
+
+} // namespace qht
