@@ -74,7 +74,7 @@ SELECT count(qht_seen('coarse', k)) FROM generate_series(1, 30000) k;
 SELECT avg(qht_peek('coarse', -k)::int) <= 0.011 AS within_fpr FROM generate_series(1, 100000) k;
 
 -- The size for each key of capacity.
-SELECT qht_attach_bytes(10000000) <= 18 * 10000000 AS plain,
+SELECT qht_attach_bytes(10000000) <= 17 * 10000000 AS plain,
        qht_attach_bytes(10000000, '24 hours') <= 22 * 10000000 AS expiring;
 
 -- Bad arguments leave no table behind.

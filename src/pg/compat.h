@@ -103,8 +103,10 @@ support_ignoring_frame(Node *request)
 }
 
 /*
- * The layout of a generic WAL record is internal to the server.  We write it ourselves only on
- * versions where the tests have held it with wal_consistency_checking.
+ * The layout of a generic WAL record is internal to the server.  It is the same in versions 13 to
+ * 18, and there we write it ourselves; the tests check it with wal_consistency_checking on
+ * whichever version they run on.  A later version goes through GenericXLogStart until this limit is
+ * raised.
  */
 #if PG_VERSION_NUM < 190000 && !defined(QHT_GENERIC_XLOG)
 constexpr bool kKnownGenericWalLayout = true;

@@ -50,6 +50,13 @@ set_shape(FilterTable *table, const TableShape &shape)
 {
     table->shape = shape;
     table->layout = qht_page_layout(&shape);
+
+    /*
+     * Front pages save WAL, and cost time.  A table that writes no WAL leaves them empty, which is
+     * safe because SET LOGGED and SET UNLOGGED load the keys into new storage.
+     */
+    if (table->relation->rd_rel->relpersistence != RELPERSISTENCE_PERMANENT)
+        table->layout.front_pages = 0;
 }
 
 void

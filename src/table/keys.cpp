@@ -25,7 +25,7 @@ namespace
 {
 
 /* Plans and makes one edit, under one lock of the pages. */
-Edit
+__attribute__((flatten)) Edit
 edit_pages(const FilterTable &table, uint32_t filter_row, Request request)
 {
     const LockedPair pair = lock_pair(table.relation, table.layout, filter_row, true);
@@ -59,7 +59,8 @@ try_write(const FilterTable &table, Address address, Intent intent, TimestampTz 
         at = GetCurrentTimestamp();
 
     const Request request = {
-        intent, address.row % layout.rows_per_page, address.fingerprint, xid, 0, layout.ticks(at)};
+        intent, address.row % layout.rows_per_page,    address.fingerprint, xid,
+        0,      at == DT_NOEND ? at : layout.ticks(at)};
 
     for (;;)
     {
@@ -257,7 +258,7 @@ load_value(FilterTable *table, const Filter &value)
                    [&](const Entry &entry) { load_entry(*table, entry, value.shape.rows); });
 }
 
-void
+__attribute__((flatten)) void
 log_edit(const FilterTable &table, const LockedPair &pair, const Request &request, const Edit &edit)
 {
     PageChange change(table.relation, edit.writes_home() ? pair.home : InvalidBuffer,

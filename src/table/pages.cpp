@@ -28,6 +28,7 @@ static_assert(kUsedPageEnd <= BLCKSZ, "filter tables need blocks of at least 8 k
 /*
  * Where this session last found some blocks, of whatever table.  Going straight there saves the
  * search of the buffer table, and lets us ask for the row before the buffer is even pinned.
+ * Without it, a new key takes about a fifth longer.
  */
 struct RecentBuffer
 {
@@ -37,7 +38,10 @@ struct RecentBuffer
 
 RecentBuffer recent_buffers[16384];
 
-/* Pinning a recent buffer does not count as a use, so one pin in this many goes the long way. */
+/*
+ * Pinning a recent buffer does not count as a use, so one pin in this many goes the long way.  The
+ * number is odd because home pages and front pages take turns.
+ */
 constexpr unsigned kPinsPerCountedUse = 7;
 unsigned pins = 0;
 
@@ -75,39 +79,37 @@ pin_block(Relation relation, BlockNumber block, BufferAccessStrategy strategy)
     return buffer;
 }
 
-/* Pins a page of cells, and prefetches its header and the tags of the queue that we will scan. */
-Buffer
-pin_for_queue(Relation relation, BlockNumber block, const PageLayout &layout, uint32_t queue,
-              BufferAccessStrategy strategy)
+RecentBuffer &
+recent_entry(Relation relation, BlockNumber block)
 {
-    const PageRole role = role_of_block(layout, block);
-    RecentBuffer &recent = recent_buffers[(block + murmurhash32(RelationGetRelid(relation))) %
-                                          lengthof(recent_buffers)];
-    const auto prefetch = [&](Buffer buffer) __attribute__((always_inline))
-    {
-        Page page = BufferGetPage(buffer);
+    return recent_buffers[(block + murmurhash32(RelationGetRelid(relation))) %
+                          lengthof(recent_buffers)];
+}
 
-        __builtin_prefetch(page);
-        prefetch_tags(PageBody(body_of(page), layout, role).queue_start(queue),
-                      role == PageRole::Home ? layout.row : layout.lane);
-    };
-    const bool is_recent = recent.block == block && recent.buffer > 0;
-
-    if (is_recent)
+/* Prefetches what pinning a block and then reading some of its bytes will need, if we know where.
+ */
+__attribute__((always_inline)) inline void
+prefetch_recent(Relation relation, BlockNumber block, size_t offset, size_t length)
+{
+    if (const RecentBuffer recent = recent_entry(relation, block);
+        recent.block == block && recent.buffer > 0)
     {
         __builtin_prefetch(GetBufferDescriptor(recent.buffer - 1), 1);
-        prefetch(recent.buffer);
-        if (++pins % kPinsPerCountedUse != 0 && !RelationUsesLocalBuffers(relation) &&
-            pin_recent_buffer(relation, block, recent.buffer))
-            return recent.buffer;
+        prefetch_bytes(reinterpret_cast<uint8_t *>(BufferGetPage(recent.buffer)), kUnusedPageEnd);
+        prefetch_bytes(body_of(BufferGetPage(recent.buffer)) + offset, length);
     }
+}
 
-    const Buffer buffer = pin_block(relation, block, strategy);
+Buffer
+pin_recent_block(Relation relation, BlockNumber block, BufferAccessStrategy strategy)
+{
+    RecentBuffer &recent = recent_entry(relation, block);
 
-    if (!is_recent || buffer != recent.buffer)
-        prefetch(buffer);
-    recent = {block, buffer};
-    return buffer;
+    if (recent.block == block && recent.buffer > 0 && ++pins % kPinsPerCountedUse != 0 &&
+        !RelationUsesLocalBuffers(relation) && pin_recent_buffer(relation, block, recent.buffer))
+        return recent.buffer;
+    recent = {block, pin_block(relation, block, strategy)};
+    return recent.buffer;
 }
 
 void
@@ -192,11 +194,18 @@ lock_pair(Relation relation, const PageLayout &layout, uint32_t filter_row, bool
 
     Assert(pair.index < layout.home_pages);
 
-    /* Pin both first, so that nobody waits for a lock of ours while we wait for the disk. */
-    pair.home = pin_for_queue(relation, home_block(pair.index), layout, row, strategy);
+    const BlockNumber home = home_block(pair.index);
+    const BlockNumber front = front_block(layout, pair.index);
+
+    prefetch_recent(relation, home, layout.row_offset(row), layout.row.records_offset());
     if (layout.front_pages != 0)
-        pair.front = pin_for_queue(relation, front_block(layout, pair.index), layout,
-                                   pair.index % kLanesPerFront, strategy);
+        prefetch_recent(relation, front, layout.lane_offset(pair.index),
+                        layout.rows_per_page + layout.lane.records_offset());
+
+    /* Pin both first, so that nobody waits for a lock of ours while we wait for the disk. */
+    pair.home = pin_recent_block(relation, home, strategy);
+    if (layout.front_pages != 0)
+        pair.front = pin_recent_block(relation, front, strategy);
     for (const Buffer buffer : {pair.home, pair.front})
     {
         if (buffer == InvalidBuffer)
@@ -204,6 +213,7 @@ lock_pair(Relation relation, const PageLayout &layout, uint32_t filter_row, bool
         LockBuffer(buffer, exclusive ? BUFFER_LOCK_EXCLUSIVE : BUFFER_LOCK_SHARE);
         check_page(relation, buffer);
     }
+    pair.pages(layout).prefetch_for_push(row);
     return pair;
 }
 

@@ -49,6 +49,13 @@ block_count(const TableShape &shape)
     return 1 + layout.home_pages + layout.front_pages;
 }
 
+/* The counts are on the front pages, if those are in use, and otherwise on the home pages. */
+inline BlockNumber
+first_block_with_counts(const PageLayout &layout)
+{
+    return layout.front_pages != 0 ? front_block(layout, 0) : home_block(0);
+}
+
 inline PageRole
 role_of_block(const PageLayout &layout, BlockNumber block)
 {
@@ -79,7 +86,7 @@ struct LockedPair
 {
     uint32_t index; /* of the home page */
     Buffer home;
-    Buffer front; /* InvalidBuffer in format 1 */
+    Buffer front; /* InvalidBuffer if the layout has no front pages */
 
     PagePair pages(const PageLayout &layout) const
     {

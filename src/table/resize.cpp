@@ -156,9 +156,9 @@ restore_keys(const FilterTable &table, uint32_t multiple, BufFile *file)
 void
 restore_counts(const FilterTable &table, const FilterStatistics &counts)
 {
-    const Buffer buffer = lock_page(table.relation, front_block(table.layout, 0), true);
+    const Buffer buffer = lock_page(table.relation, first_block_with_counts(table.layout), true);
     PageChange change(table.relation, buffer);
-    const PageBody page(change.body(), table.layout, PageRole::Front);
+    const PageBody page(change.body(), table.layout);
 
     page.set(kLetThroughAt, static_cast<uint64_t>(counts.let_through));
     page.set(kStoppedAt, static_cast<uint64_t>(counts.stopped));

@@ -49,10 +49,9 @@ void
 add_counts(const FilterTable &table, BufferAccessStrategy strategy, FilterStatistics *sums)
 {
     const PageLayout &layout = table.layout;
-    const BlockNumber first = layout.front_pages != 0 ? front_block(layout, 0) : home_block(0);
-    const BlockNumber end = block_count(table.shape);
+    const BlockNumber end = 1 + layout.home_pages + layout.front_pages;
 
-    for (BlockNumber block = first; block < end; block++)
+    for (BlockNumber block = first_block_with_counts(layout); block < end; block++)
     {
         CHECK_FOR_INTERRUPTS();
 

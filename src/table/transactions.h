@@ -18,7 +18,8 @@ extern "C"
 namespace qht
 {
 
-/* Answers for the cells of one page, which stays locked meanwhile so that VACUUM cannot pass. */
+/* Answers for the cells of one page or pair, which stays locked meanwhile so that VACUUM cannot
+ * pass. */
 class Transactions
 {
 public:

@@ -195,7 +195,7 @@ TEST(Page, BytesForEachKeyOfCapacity)
 
     for (const auto &[kind, within, bytes] : {std::tuple{PageKind::Format1, 0, 16},
                                               {PageKind::Format1, 1'000'000, 21},
-                                              {PageKind::Format2, 0, 18},
+                                              {PageKind::Format2, 0, 17},
                                               {PageKind::Format2, 1'000'000, 22},
                                               {PageKind::EventTime, 1'000'000, 45}})
     {

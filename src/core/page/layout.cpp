@@ -12,9 +12,11 @@ namespace qht
 namespace
 {
 
-/* Outside these bounds a row wastes space, or takes too long to scan. */
+/* Shorter rows waste space. */
 constexpr uint32_t kMinPagedBuckets = 128;
-constexpr uint32_t kMaxPagedBuckets = 224;
+
+/* Release 1.0 made none longer, and a load has to recognize its shapes. */
+constexpr uint32_t kMaxFormat1Buckets = 224;
 
 /* A key expires at most three ticks early, which is under 0.1% of the window. */
 constexpr int64_t kTicksPerWindow = 4096;
@@ -42,7 +44,8 @@ lay_out_front_pages(PageLayout *layout)
 
 /*
  * Replaces the shape by one that keeps the promise in fewer pages, if there is
- * one.  Its fingerprints stay the same, and its rows are a multiple of row_unit.
+ * one, or if the shape has no rows yet.  The rows will be a multiple of row_unit.
+ * If fingerprint_bits is zero, the fingerprints are as narrow as they can be.
  */
 void
 find_fewer_pages(TableShape *shape, uint32_t min_buckets, uint32_t max_buckets, uint32_t row_unit,
@@ -104,12 +107,12 @@ qht_shape_paged(TableShape *shape, const Promise *promise, PageKind kind)
         status != Status::Ok)
         return status;
     shape->kind = PageKind::Format1;
-    find_fewer_pages(shape, kMinPagedBuckets, kMaxPagedBuckets, 1, 0);
+    find_fewer_pages(shape, kMinPagedBuckets, kMaxFormat1Buckets, 1, 0);
 
     /* Format 2 keeps the fingerprints of format 1, so that it can load what that has dumped. */
     shape->kind = kind;
     if (kind != PageKind::Format1)
-        find_fewer_pages(shape, kMinPagedBuckets, kMaxPagedBuckets, 1, shape->fingerprint_bits);
+        find_fewer_pages(shape, kMinPagedBuckets, kMaxQueueBuckets, 1, shape->fingerprint_bits);
     return Status::Ok;
 }
 

@@ -90,40 +90,59 @@ struct Payload
 {
     uint64_t words[3];
 
+    /* Nearly all fields lie in the first word, which the compiler can then keep in a register. */
     uint64_t get(unsigned offset, unsigned width) const
     {
-        uint64_t field = words[offset / 64] >> offset % 64;
+        if (offset < 64 && offset + width <= 64)
+            return words[0] >> offset & low_bits(width);
 
-        if (offset % 64 + width > 64)
-            field |= words[offset / 64 + 1] << (64 - offset % 64);
-        return field & low_bits(width);
+        const unsigned shift = offset % 64;
+        const uint64_t low = offset < 64 ? words[0] : offset < 128 ? words[1] : words[2];
+        const uint64_t high = offset < 64 ? words[1] : words[2];
+
+        return (low >> shift | high << 1 << (63 - shift)) & low_bits(width);
     }
 
     /* The field must be zero so far, and wide enough for the value. */
-    void put(unsigned offset, unsigned width, uint64_t value)
+    void put(unsigned offset, uint64_t value)
     {
-        words[offset / 64] |= value << offset % 64;
-        if (offset % 64 + width > 64)
-            words[offset / 64 + 1] |= value >> (64 - offset % 64);
+        const uint64_t low = value << offset % 64;
+        const uint64_t high = value >> 1 >> (63 - offset % 64);
+
+        if (offset < 64)
+        {
+            words[0] |= low;
+            words[1] |= high;
+        }
+        else if (offset < 128)
+        {
+            words[1] |= low;
+            words[2] |= high;
+        }
+        else
+            words[2] |= low;
     }
 
     bool operator==(const Payload &other) const
     {
-        return std::equal(words, words + 3, other.words);
+        return words[0] == other.words[0] && words[1] == other.words[1] &&
+               words[2] == other.words[2];
     }
 };
 
 inline void
 read_payload(const uint8_t *bytes, uint64_t offset, unsigned width, Payload *payload)
 {
-    for (unsigned done = 0; done < width; done += 64)
+#pragma GCC unroll 3
+    for (unsigned done = 0; done < 8 * sizeof(Payload) && done < width; done += 64)
         payload->words[done / 64] = get_bits(bytes, offset + done, std::min(64U, width - done));
 }
 
 inline void
 write_payload(uint8_t *bytes, uint64_t offset, unsigned width, const Payload &payload)
 {
-    for (unsigned done = 0; done < width; done += 64)
+#pragma GCC unroll 3
+    for (unsigned done = 0; done < 8 * sizeof(Payload) && done < width; done += 64)
         put_bits(bytes, offset + done, std::min(64U, width - done), payload.words[done / 64]);
 }
 
@@ -157,6 +176,13 @@ struct PageLayout
 
     /* A lane starts with a byte for each row of its home page, which counts that row's cells. */
     size_t lane_bytes() const { return rows_per_page + lane.row_bytes(); }
+
+    /* Where in a body a row starts, and the lane of a home page. */
+    size_t row_offset(uint32_t index) const { return kPageRowsAt + index * row.row_bytes(); }
+    size_t lane_offset(uint32_t home) const
+    {
+        return kPageRowsAt + home % kLanesPerFront * lane_bytes();
+    }
 
     /* Would a key in this state be a duplicate at that time? */
     bool is_near(KeyState state, int64_t time) const

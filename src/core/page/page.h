@@ -37,8 +37,8 @@ public:
 
     uint8_t *queue_start(uint32_t index) const
     {
-        return at(kPageRowsAt) + (is_front_ ? index * layout_.lane_bytes() + layout_.rows_per_page
-                                            : index * layout_.row.row_bytes());
+        return bytes_ + (is_front_ ? layout_.lane_offset(index) + layout_.rows_per_page
+                                   : layout_.row_offset(index));
     }
 
     PageQueue queue(uint32_t index) const { return {queue_start(index), queue_layout()}; }
@@ -137,8 +137,8 @@ private:
         assert(state.copies <= layout_.max_copies());
         if (stamp == 0)
             return;
-        payload->put(stamp_offset(side), layout_.stamp_bits, stamp);
-        payload->put(copies_offset(side), layout_.copies_bits, state.copies - 1);
+        payload->put(stamp_offset(side), stamp);
+        payload->put(copies_offset(side), state.copies - 1);
     }
 
     Payload pack(const Version &version, uint64_t epoch) const
@@ -149,7 +149,7 @@ private:
         pack_state(&payload, 0, version.before, epoch);
         pack_state(&payload, 1, version.after, epoch);
         if (is_front_)
-            payload.put(layout_.row.payload_bits, row_bits(), version.row);
+            payload.put(layout_.row.payload_bits, version.row);
         return payload;
     }
 
@@ -211,6 +211,20 @@ struct PagePair
 
     /* How many of a row's cells are in the lane, and so how many of its oldest are gone. */
     uint32_t in_lane(uint32_t row) const { return front.exists() ? lane_start()[row] : 0; }
+
+    /* A new key reads the cell that it displaces, to count it, and overwrites one in the lane. */
+    __attribute__((always_inline)) void prefetch_for_push(uint32_t row) const
+    {
+        const uint8_t *start = home.queue_start(row);
+        uint32_t slot = start[0] + in_lane(row);
+
+        slot -= slot >= layout.row.buckets ? layout.row.buckets : 0;
+        start += layout.row.records_offset() + layout.row.record_bit(slot) / 8;
+        __builtin_prefetch(start);
+        __builtin_prefetch(start + layout.row.record_bits() / 8 + sizeof(uint64_t) - 1);
+        if (front.exists())
+            prefetch_oldest_record(front.queue_start(lane_index), layout.lane);
+    }
 
     uint32_t lane_size() const
     {
