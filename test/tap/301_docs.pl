@@ -1,7 +1,8 @@
-# The SQL in the manual runs, and prints what the manual shows.
+# The SQL in the manual runs and prints what the manual shows, and its links lead somewhere.
 use strict;
 use warnings;
 
+use IPC::Run;
 use QhtDocs;
 use QhtTest;
 use Test::More;
@@ -33,5 +34,26 @@ for my $page (sort keys %setups)
 	check_examples($node->connstr('page'), examples($page));
 	sql($node, 'DROP DATABASE page');
 }
+
+# The recipe for qht_seen, while another transaction updates one of its rows.  The
+# query waits for that row, and then evaluates its conditions again.
+my ($tables_for_seen, $safe_query) =
+  map { $_->{sql} } grep { $_->{sql} =~ /'handled'/ } examples('docs/recipes.md');
+sql($node, $tables_for_seen);
+my (undef, $end_update) =
+  open_session($node, 'BEGIN; UPDATE inbox SET customer = 1 WHERE id = 1');
+my $reader = IPC::Run::start(
+	[ qw(psql -Xq -v ON_ERROR_STOP=1 -d), $node->connstr('postgres'), '-c', $safe_query ]);
+$node->poll_query_until('postgres', 'SELECT EXISTS (SELECT FROM pg_locks WHERE NOT granted)')
+  or die 'the query did not wait';
+$end_update->('COMMIT');
+$reader->finish or die 'the query failed';
+
+my $outcomes = "SELECT string_agg(coalesce(outcome, '-'), ' ' ORDER BY id) FROM inbox";
+is(sql($node, $outcomes), 'send - ignore -', 'a concurrent update loses no message');
+sql($node, "INSERT INTO customers VALUES (2); $safe_query");
+is(sql($node, $outcomes), 'send send ignore send', 'nor do the join and the limit');
+
+is(join("\n", broken_links($_)), '', "links of $_") for 'README.md', glob 'docs/*.md';
 
 done_testing();

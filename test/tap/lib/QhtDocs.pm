@@ -1,25 +1,33 @@
 # Runs the SQL that the manual shows.
 #
 # An example is a ```sql block.  A ```text block right after it is what psql must
-# print for it; without one, the example must not fail.  An HTML comment on the
-# line before it is its label, and only unlabelled examples run on a plain server.
+# print for it; without one, the example must not fail or warn.  An HTML comment on
+# the line before it is its label, and only unlabelled examples run on a plain server.
 package QhtDocs;
 
 use strict;
 use warnings;
 
 use Exporter 'import';
+use File::Basename;
 use IPC::Run;
 use Test::More;
 
-our @EXPORT = qw(examples check_examples);
+our @EXPORT = qw(examples check_examples broken_links);
+
+sub read_page
+{
+	my ($page) = @_;
+	open my $file, '<', $page or die "could not read $page: $!";
+	local $/;
+	return <$file>;
+}
 
 # examples(page [, label]): the page's examples that have this label, or none.
 sub examples
 {
 	my ($page, $label) = @_;
-	open my $file, '<', $page or die "could not read $page: $!";
-	my $text = do { local $/; <$file> };
+	my $text = read_page($page);
 
 	my @examples;
 	while (
@@ -63,10 +71,30 @@ sub check_examples
 		}
 		else
 		{
-			unlike($output, qr/ERROR:|error:|invalid command/, $example->{name});
+			unlike($output, qr/ERROR:|WARNING:|error:|invalid command/, $example->{name});
 		}
 	}
 	return;
+}
+
+# The anchors that GitHub gives a page's headings.
+sub anchors
+{
+	my ($page) = @_;
+	return map { lc(s/[^\w -]//gr) =~ tr/ /-/r } read_page($page) =~ /^#+ (.*)/gm;
+}
+
+# broken_links(page): its links to files or headings that the repository lacks.
+sub broken_links
+{
+	my ($page) = @_;
+	my @links = grep { !/^https?:/ } read_page($page) =~ /\]\(([^)\s]+)\)/g;
+
+	return grep {
+		my ($path, $anchor) = split /#/;
+		my $target = $path eq '' ? $page : dirname($page) . "/$path";
+		!-e $target || (defined $anchor && !grep { $_ eq $anchor } anchors($target));
+	} @links;
 }
 
 1;
