@@ -87,11 +87,12 @@ for _ in 1 2 3; do
     drop_in_copy expired
 done
 
-under_writer qht_attach "SELECT qht_attach('events', '{event_id}', $rows, backfill => false)"
+under_writer qht_attach \
+    "SELECT qht_attach('events', '{event_id}', $rows * 11 / 10, backfill => false)"
 report_target "attaching" "$(<"$scratch/longest")" "at most" 1000 "ms of a writer's time"
 under_writer qht_rebuild "SELECT qht_rebuild('events_qht')"
 report_target "rebuilding" "$(<"$scratch/longest")" "at most" 1000 "ms of a writer's time"
-under_writer qht_resize "SELECT qht_resize('events_qht', $rows * 2)"
+under_writer qht_resize "SELECT qht_resize('events_qht', $rows * 22 / 10)"
 expect "SELECT count(*) FROM generate_series(1000, $rows, 1000) key WHERE qht_peek('events_qht', key)" \
     $((rows / 1000)) "the filter lacks keys"
 

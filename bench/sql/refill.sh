@@ -19,7 +19,7 @@ FROM generate_series(0, 7) n \gexec
 INSERT INTO events
     SELECT n, :'start'::timestamptz + n * interval '48 hours' / ($last + 1), n
     FROM (SELECT generate_series(1, $last) AS n) s;
-$(attach events "$window" "within => '24 hours', time_column => 'at', unlogged => true,
+$(attach events "$window * 11 / 10" "within => '24 hours', time_column => 'at', unlogged => true,
                            backfill => false")
 VACUUM (FREEZE) events;
 CHECKPOINT;

@@ -6,7 +6,8 @@ set -euo pipefail
 # shellcheck source=bench/sql/events.bash
 source "$(dirname "$0")/events.bash"
 
-way_names[refresh]='qht with refresh'
+way_names[refresh]='qht with refresh, same time'
+way_names[later]='qht with refresh, later time'
 # Each round takes its rows from the newest part of the window, where no key has been evicted.
 rounds=3
 rows=$((window / 40))
@@ -20,14 +21,16 @@ newest() {
 measure_way() {
     local round
     echo 'DROP TABLE IF EXISTS events; CREATE TABLE events (LIKE stream);'
-    if [[ $1 == refresh ]]; then
-        attach events "$window" "within => '24 hours', refresh => true, backfill => false"
-    else
-        deduplicate events "$1"
-    fi
+    # A filter's clock ticks about a thousand times in its `within`.
+    case $1 in
+    refresh) attach events "$window" "within => '1000 days', refresh => true" ;;
+    later) attach events "$window" "within => '10 minutes', refresh => true" ;;
+    *) deduplicate events "$1" ;;
+    esac
     echo "INSERT INTO events SELECT * FROM stream $(on_conflict "$1");
           SELECT 'memory.$1', field('VmHWM') - field('RssShmem') - field('RssFile');
           SELECT 'size.$1', round(pg_indexes_size('events')::numeric / count(*), 1) FROM events;"
+    [[ $1 != later ]] || echo 'SELECT pg_sleep(1) \g /dev/null'
     for ((round = 1; round <= rounds; round++)); do
         echo "DROP TABLE IF EXISTS batch;
               CREATE TEMP TABLE batch AS
@@ -49,11 +52,11 @@ bench_rows() {
 CREATE FUNCTION field(name text) RETURNS int LANGUAGE sql
     AS $$ SELECT substring(pg_read_file('/proc/self/status') FROM name || ':\s*(\d+)')::int $$;
 SQL
-    for way in none index refresh unlogged logged; do
+    for way in none index refresh later unlogged logged; do
         measure_way "$way" | record
         [[ $way == none ]] || expect_events events $((window - rounds * rows))
     done
-    for way in none index logged refresh unlogged; do
+    for way in none index logged refresh later unlogged; do
         for work in duplicate delete; do
             [[ $work.$way != duplicate.none ]] || continue
             report_cell "Duplicates and DELETE" "${way_names[$way]}" "${work/delete/DELETE}" \
