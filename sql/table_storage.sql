@@ -83,6 +83,20 @@ SELECT held('f');
 TRUNCATE copy;
 SELECT qht_seen('copy', 1), qht_seen('copy', 1), pg_relation_size('copy') = :size AS same_size;
 
+-- DELETE forgets the keys of the rows that it deletes, and can be rolled back.
+SELECT count(*) AS in_first FROM f, generate_series(1, 1200) k WHERE shard = 0 AND filter @> k \gset
+BEGIN;
+DELETE FROM f USING (VALUES (0), (0)) twice(shard) WHERE f.shard = twice.shard;
+SELECT :ROW_COUNT AS deleted, 900 - keys = :in_first AS just_its_keys
+FROM qht_stat_filters WHERE filter = 'f'::regclass;
+SAVEPOINT all_rows;
+DELETE FROM f;
+SELECT :ROW_COUNT = :shards - 1 AS the_other_rows, held('f');
+ROLLBACK TO all_rows;
+SELECT 900 - keys = :in_first AS just_its_keys FROM qht_stat_filters WHERE filter = 'f'::regclass;
+ROLLBACK;
+SELECT held('f');
+
 -- A scan survives a reset under it.
 BEGIN;
 DECLARE c CURSOR FOR SELECT shard FROM f;
@@ -123,6 +137,11 @@ SELECT statement, try(statement) FROM (VALUES
     ('ALTER TABLE f SET (autovacuum_freeze_max_age = 100000)'),
     ('ALTER TABLE f ALTER filter DROP DEFAULT'),
     ('ALTER TABLE f ALTER filter SET DEFAULT qht_new(10)'),
+    ('ALTER TABLE f ALTER shard DROP DEFAULT'),
+    ('ALTER TABLE f ALTER shard SET DEFAULT ''3'''),
+    ('ALTER TABLE f ALTER shard SET DEFAULT ''258'''),
+    ('ALTER TABLE f ALTER shard SET DEFAULT random()'),
+    ('DELETE FROM f RETURNING shard'),
     ('CREATE TABLE g () USING qht'),
     ('CREATE TABLE g (a text, b int) USING qht'),
     ('CREATE TABLE g (shard bigint, filter qht) USING qht'),

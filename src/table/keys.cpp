@@ -211,14 +211,6 @@ check_key(FilterTable *table, const Key &key)
 }
 
 void
-remember_key(FilterTable *table, const Key &key, TimestampTz at)
-{
-    const Hash hash = hash_key(table, key);
-
-    write_key(*table, hash, Intent::Remember, at);
-}
-
-void
 forget_key(FilterTable *table, const Key &key)
 {
     if (table->is_blank())

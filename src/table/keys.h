@@ -58,8 +58,6 @@ TransactionId write_settled_key(const FilterTable &table, Hash hash, Intent inte
 /* Is it a duplicate now?  If not, it is remembered. */
 bool check_key(FilterTable *table, const Key &key);
 
-void remember_key(FilterTable *table, const Key &key, TimestampTz at = DT_NOEND);
-
 void forget_key(FilterTable *table, const Key &key);
 
 /* Is it a duplicate now, going by the transactions that have committed and our own? */

@@ -120,7 +120,6 @@ public:
     uint8_t *body() const { return body_of(parts_[0].page); }
 
     void note(const uint8_t *start, size_t length);
-    void note_whole_page() { note(body(), kPageBodyBytes); }
     void finish();
 
 private:

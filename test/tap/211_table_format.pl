@@ -1,6 +1,6 @@
-# Filter tables of format 1, which every release must open: a dump, and the
+# Filter tables of each format, which every release must open: a dump, and the
 # pages that pg_upgrade or a base backup would bring.  Never change the files
-# in test/tap/format1 to make this pass.
+# in test/tap/format1 or test/tap/format2 to make this pass.
 use strict;
 use warnings;
 
@@ -9,11 +9,14 @@ use QhtTest;
 use Test::More;
 
 my $fixtures = 'test/tap/format1';
-my $node = start_node('main', checksums => 0);
+my $node = start_node('main', checksums => 0, conf => 'autovacuum = off');
 my $page = 8192;
 
 # The server's own header comes first, in the machine's byte order.
 my $header = 24;
+
+# The rest of the metapage is the roster, which holds OIDs.
+my $roster = $header + 512;
 
 plan skip_all => 'the pages are of 8 kB' if sql($node, 'SHOW block_size') != $page;
 
@@ -42,6 +45,7 @@ sub listing
 
 	return join '', map { sprintf "%05d %s\n", $_, $words[ $_ / 8 ] }
 	  grep { $_ % $page >= $header && $_ % $page != $newest_frozen && $words[ $_ / 8 ] =~ /[^0]/ }
+	  grep { $_ < $roster || $_ >= $page }
 	  map { $_ * 8 } 0 .. $#words;
 }
 
@@ -95,5 +99,81 @@ is( sql(
 	'and their times');
 is( sql($node, 'SELECT let_through, stopped FROM qht_filters'),
 	join("\n", ('6|3') x 3), 'and their counts');
+
+# Format 2.  The fixture has only the filters, so tables are attached and their filters redefined.
+$fixtures = 'test/tap/format2';
+
+sub restore_format2
+{
+	sql(
+		$node, q{
+		DROP TABLE IF EXISTS plain, keyed, timed, event;
+		CREATE TABLE plain (id int, at timestamptz DEFAULT '2020-02-02 02:02:02.020202+00');
+		CREATE TABLE timed (LIKE plain INCLUDING DEFAULTS);
+		CREATE TABLE event (LIKE plain INCLUDING DEFAULTS);
+		SELECT qht_attach('plain', '{id}', 1), qht_attach('timed', '{id}', 1, '1 day'),
+		       qht_attach('event', '{id}', 1, '1 day', time_column => 'at')});
+	sql($node, slurp_file("$fixtures/filter_tables.sql"));
+}
+
+# qht_peek would ask about the present.
+sub format2_keys
+{
+	return join ', ', held($node, 'plain_qht'), held($node, 'timed_qht'), ranges(
+		$node, q{
+		SELECT k FROM event_qht, generate_series(1, 999) k
+		WHERE qht_contains(filter, k, '2020-02-03 02:02:02.020201+00')
+		  AND NOT qht_contains(filter, k, '2020-02-03 02:02:02.020202+00')});
+}
+
+# Cells of every sort again, in filter rows and in lanes.  Keys 10 and 100 get three copies.
+sub fill_format2
+{
+	sql(
+		$node, qq{
+		INSERT INTO $_ (id) SELECT generate_series(18, 100);
+		SET qht.bypass = on; INSERT INTO $_ (id) VALUES (10), (10), (100), (100); RESET qht.bypass;
+		INSERT INTO $_ (id) SELECT generate_series(101, 105);
+		SELECT qht_forget('${_}_qht', k) FROM generate_series(1, 3) k;
+		BEGIN; INSERT INTO $_ (id) VALUES (130); SELECT qht_forget('${_}_qht', 4); ROLLBACK;
+		VACUUM FREEZE ${_}_qht})
+	  for qw(plain timed event);
+	sql($node, 'CHECKPOINT');
+}
+
+restore_format2();
+is(format2_keys(), '1-20, 1-20, 1-20', 'format 2: the dump holds its keys');
+is( sql(
+		$node, q{
+		SELECT filter, format, capacity, within, keyed FROM qht_filters ORDER BY filter::text}),
+	join("\n",
+		'event_qht|2|300|24:00:00|f', 'plain_qht|2|300||t', 'timed_qht|2|300|876000:00:00|f'),
+	'and its settings');
+fill_format2();
+is(listing(relation_file($node, "${_}_qht")),
+	slurp_file("$fixtures/$_.pages"), "the $_ filter is written as it always was")
+  for qw(plain event);
+
+# The same rows, under the stored pages.
+%files = map { $_ => relation_file($node, "${_}_qht") } qw(plain timed event);
+$node->stop;
+write_listing($files{$_}, slurp_file("$fixtures/$_.pages")) for keys %files;
+$node->start;
+is(format2_keys(), '4-105, 4-105, 4-105', 'the stored pages hold their keys');
+is( sql(
+		$node, q{
+		SELECT bool_or(qht_contains(filter, 4, '2119-01-01')),
+		       bool_or(qht_contains(filter, 4, '2120-01-01'))
+		FROM timed_qht}),
+	't|f',
+	'and their times');
+is( sql($node, 'SELECT let_through, stopped FROM qht_filters'),
+	join("\n", ('86|3') x 3), 'and their counts');
+
+my $delete_one = 'DELETE FROM %1$s WHERE ctid = (SELECT max(ctid) FROM %1$s WHERE id = 100);';
+sql($node, sprintf $delete_one x 2, $_) for qw(plain timed event);
+is(format2_keys(), '4-105, 4-105, 4-105', 'and their copies, of which a key outlives two');
+sql($node, sprintf $delete_one, $_) for qw(plain timed event);
+is(format2_keys(), join(', ', ('4-99 101-105') x 3), 'but not the third');
 
 done_testing();

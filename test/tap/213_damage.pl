@@ -27,6 +27,7 @@ my %harms = (
 	'a zeroed page of keys' => sub { overwrite_file($_[0], $page, "\0" x $page) },
 	'a scribbled first page' => sub { overwrite_file($_[0], 24, "\xa5" x ($page - 24)) },
 	'a scribbled page of keys' => sub { overwrite_file($_[0], $page + 24, "\xa5" x ($page - 24)) },
+	'a zeroed front page' => sub { overwrite_file($_[0], (-s $_[0]) - $page, "\0" x $page) },
 	'a shortened file' => sub { truncate $_[0], 2 * $page or die "$_[0]: $!" });
 
 for my $name (sort keys %harms)
@@ -60,7 +61,10 @@ my @files = map { $node->data_dir . "/$_" } split /\n/, sql(
 	$node,
 	join '',
 	map {
+		my $kind = 1 + substr($_, 1) % 3;
+
 		qq{DO \$\$ BEGIN PERFORM qht_create_filter('$_', 100, '1 day', refresh => true);
+		ALTER TABLE $_ ALTER shard SET DEFAULT '$kind';
 		PERFORM qht_seen('$_', k) FROM generate_series(1, 300) k; END \$\$;
 		SELECT pg_relation_filepath('$_');}
 	} @filters);
@@ -68,7 +72,8 @@ $node->stop;
 srand($ENV{QHT_SEED} // 1);
 for my $file (@files)
 {
-	my ($start, $length) = @{ ([ 12, 150 ], [ $page + 12, 60 ], [ $page, $page ])[ rand 3 ] };
+	my ($start, $length) = @{ pick([ 12, 150 ], [ $page + 12, 60 ], [ $page, $page ],
+		[ 2 * $page + 24, 52 ], [ 2 * $page + 24, 600 ]) };
 
 	overwrite_file($file, $start + int rand $length, chr rand 256) for 0 .. $length / 40;
 }
