@@ -40,7 +40,8 @@ void
 reserve_key(FilterUse *use, Statement *statement, const FilterTable &table, Hash hash,
             const RowKey &key)
 {
-    const Reservation reservation = {use->attachment().filter, use->table(), hash, key};
+    const Reservation reservation = {use->attachment().filter, use->table(), hash, key,
+                                     use->final_check};
 
     if (use->watch == nullptr)
     {

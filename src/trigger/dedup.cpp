@@ -30,6 +30,28 @@ struct TriggerState
     ItemPointerData updated; /* the row of the latest event, if that was an UPDATE */
 };
 
+/* Is the row stored just as this trigger has checked it, if it is stored at all? */
+bool
+is_final_check(const TableUse &use, const Trigger *trigger)
+{
+    const TriggerDesc *triggers = use.table->trigdesc;
+
+    for (int i = 0; triggers != nullptr && i < triggers->numtriggers; i++)
+    {
+        const Trigger &other = triggers->triggers[i];
+
+        if (TRIGGER_TYPE_MATCHES(other.tgtype, TRIGGER_TYPE_ROW, TRIGGER_TYPE_BEFORE,
+                                 TRIGGER_TYPE_INSERT) &&
+            strcmp(other.tgname, trigger->tgname) > 0)
+            return false;
+    }
+
+    /* One filter's mark can be part of another's key. */
+    return use.count == 1 || std::none_of(use.begin(), use.end(),
+                                          [](const FilterUse &filter)
+                                          { return filter.attachment().action == Action::Mark; });
+}
+
 TriggerState *
 state_of(FunctionCallInfo fcinfo, const TriggerData *data)
 {
@@ -58,6 +80,8 @@ state_of(FunctionCallInfo fcinfo, const TriggerData *data)
         for (FilterUse &filter : *use)
             forget_emptied_table(&filter);
     }
+    for (FilterUse &filter : *use)
+        filter.final_check = is_final_check(*use, trigger) ? use : nullptr;
     state->use = use;
     return state;
 }

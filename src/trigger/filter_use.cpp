@@ -99,7 +99,8 @@ begin_table_use(FunctionCallInfo fcinfo, Relation table, const Trigger *hand_wri
     use->filters = allocate<FilterUse>(CurrentMemoryContext, list_length(plans));
     for (KeyPlan *plan : each<KeyPlan>(plans))
         use->filters[use->count++] = {begin_reading_keys(plan, table),
-                                      is_followed ? watch_of(plan->attachment.filter) : nullptr, 0};
+                                      is_followed ? watch_of(plan->attachment.filter) : nullptr,
+                                      nullptr, 0};
     MemoryContextSwitchTo(caller);
     return use;
 }

@@ -19,8 +19,9 @@ namespace qht
 struct FilterUse
 {
     KeyReader reader;
-    Watch *watch;    /* NULL if no following trigger confirms this filter's keys */
-    AclMode checked; /* the kinds of use that have been allowed so far */
+    Watch *watch;            /* NULL if no following trigger confirms this filter's keys */
+    const void *final_check; /* for its reservations */
+    AclMode checked;         /* the kinds of use that have been allowed so far */
 
     const Attachment &attachment() const { return reader.plan->attachment; }
     Oid table() const { return RelationGetRelid(reader.table); }

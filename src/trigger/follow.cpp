@@ -36,6 +36,9 @@ struct FollowState
 {
     bool is_checked;
     TableUse *use;
+
+    /* The check whose reservations we have confirmed, if it has the last word on each row. */
+    const void *final_check;
 };
 
 bool
@@ -109,7 +112,7 @@ is_first_row_of_temporary_table(Relation table, HeapTuple row)
 }
 
 void
-after_insert(TableUse *use, HeapTuple row)
+after_insert(TableUse *use, HeapTuple row, const void **final_check)
 {
     for (FilterUse &filter : *use)
     {
@@ -117,7 +120,7 @@ after_insert(TableUse *use, HeapTuple row)
         RowKey key;
         const bool has_key = read_row_key(&filter.reader, row, &key);
 
-        if (has_key && !key.is_marked && confirm_reservation(oid, filter.table(), key))
+        if (has_key && !key.is_marked && confirm_reservation(oid, filter.table(), key, final_check))
             continue;
         release_reservations(oid);
         if (is_first_row_of_temporary_table(use->table, row))
@@ -169,7 +172,8 @@ follow(FunctionCallInfo fcinfo, Relation table)
     StoredRow row = pin_row(table, location_argument(fcinfo, is_insert ? kNewRow : kOldRow));
 
     if (is_insert)
-        after_insert(use_of(fcinfo, table), &row.tuple);
+        after_insert(use_of(fcinfo, table), &row.tuple,
+                     &call_cache<FollowState>(fcinfo)->final_check);
     else if (PG_ARGISNULL(kNewRow))
         after_delete(use_of(fcinfo, table), &row.tuple);
     else if (!has_moved(&row.tuple)) /* for a foreign key, a move fires AFTER UPDATE as well */
@@ -183,6 +187,10 @@ QHT_FUNCTION(qht_follow)
 {
     auto *state = call_cache<FollowState>(fcinfo);
 
+    /* The usual case, in which there is no need to read the row again. */
+    if (state->final_check != nullptr &&
+        confirm_reservations_of(state->final_check, state->use->count))
+        PG_RETURN_BOOL(false);
     if (!state->is_checked)
         check_called_by_trigger(fcinfo);
     state->is_checked = true;

@@ -81,7 +81,7 @@ reserve(const Reservation &reservation)
 }
 
 bool
-confirm_reservation(Oid filter, Oid table, const RowKey &key)
+confirm_reservation(Oid filter, Oid table, const RowKey &key, const void **final_check)
 {
     for (Record &record : pending)
     {
@@ -89,12 +89,25 @@ confirm_reservation(Oid filter, Oid table, const RowKey &key)
 
         if (reserved.filter == filter && reserved.table == table && reserved.key.is_same(key))
         {
+            *final_check = reserved.final_check;
             record = pending.top();
             pending.size--;
             return true;
         }
     }
     return false;
+}
+
+bool
+confirm_reservations_of(const void *final_check, size_t count)
+{
+    if (pending.size != count ||
+        std::any_of(pending.begin(), pending.end(),
+                    [final_check](const Record &record)
+                    { return record.reservation.final_check != final_check; }))
+        return false;
+    pending.size = 0;
+    return true;
 }
 
 void

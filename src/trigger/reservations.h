@@ -19,12 +19,18 @@ struct Reservation
     Oid table;
     Hash hash;
     RowKey key; /* less its bytes */
+
+    /* Identifies the statement's check trigger, if nothing can change the row after it; or NULL. */
+    const void *final_check;
 };
 
 void reserve(const Reservation &reservation);
 
-/* Returns whether the key was reserved for a row of that table. */
-bool confirm_reservation(Oid filter, Oid table, const RowKey &key);
+/* Returns whether the key was reserved for a row of that table, and if so, by which check. */
+bool confirm_reservation(Oid filter, Oid table, const RowKey &key, const void **final_check);
+
+/* Confirms whatever a check has reserved, if that is `count` keys and nothing else is pending. */
+bool confirm_reservations_of(const void *final_check, size_t count);
 
 /* Takes out a filter's keys that have not been confirmed, or every filter's for InvalidOid. */
 void release_reservations(Oid filter);
