@@ -1,5 +1,5 @@
 # The core's benchmarks and the rival filters, none of which needs PostgreSQL.
-# docs/benchmarks.md explains the targets.
+# docs/other-filters.md explains the targets.
 
 include ../flags.mk
 

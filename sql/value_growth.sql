@@ -21,6 +21,11 @@ FROM (SELECT n, key, qht_is_duplicate(key) OVER () AS plain,
              qht_is_duplicate(key, n, 1500000) OVER () AS expired
       FROM (SELECT n, n % 1500000 AS key FROM upto(1600000) n) keys) s;
 
+-- A filter keeps its keys in order as it grows, so those that it evicts next have all expired.
+SELECT count(*) FILTER (WHERE d)
+FROM (SELECT qht_is_duplicate(CASE WHEN n % 10 = 0 THEN n % 150000 ELSE n END, 150000) OVER () AS d
+      FROM upto(450000) n) s;
+
 -- Once rows have come late, expired keys are kept for them.
 SELECT qht_count_duplicates(key, key, 10) FROM (SELECT n * 7::bigint % 2000003 AS key FROM upto(2100003) n) s;
 

@@ -1,6 +1,6 @@
 /*
  * Results as Markdown tables, which read well on a terminal and which publish.py copies, by their
- * titles, into docs/benchmarks.md.
+ * titles, into docs/other-filters.md.
  */
 #pragma once
 

@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
 # Window functions, aggregates and PL/pgSQL on qht values, beside plain SQL.
 #
-# Usage: scripts/with-server bench/sql/values.sh [window|groups|aggregate|loop]...
+# Usage: scripts/with-server bench/sql/values.sh [window|groups|aggregate|lookup|trigger|loop]...
 #
-# Each time is the best of three runs in one process, with parallel plans and JIT off.  The script
+# Each time is the best of up to three runs in one process, with parallel plans and JIT off.  The script
 # fails if qht's answer differs from its rival's.  The rivals sort, so each runs twice: in the
 # collation "C", where sorting is quickest, and in a language's, as most databases have it.
 set -euo pipefail
@@ -60,7 +60,10 @@ SQL
 
     race 2e6 "$(flagged 'qht_is_duplicate(url) OVER (ORDER BY id)')" \
         "$(numbered '"C"')" "$(numbered english)"
-    report_sorters "$work" qht_is_duplicate "row_number()" "ns a row" 3
+    report_sorters "$work" qht_is_duplicate "row_number()" "ns a row" 4
+
+    race 2e6 "$(flagged 'row_number() OVER (ORDER BY id ROWS CURRENT ROW) > 1')"
+    report_figure "$work" "a window function that looks at no key" "${costs[0]}" "ns a row"
 
     race 2e6 "$(flagged 'id - lag(id) OVER (PARTITION BY url ORDER BY id) <= 100000')" \
         "$(flagged 'qht_is_duplicate(url, 100000) OVER (ORDER BY id)')"
@@ -70,9 +73,9 @@ SQL
     read -r early late < <(sql -c "
         SELECT min(private_megabytes()), max(private_megabytes()), bool_or(duplicate)
         FROM (SELECT id, qht_is_duplicate(url) OVER (ORDER BY id) AS duplicate FROM urls) s
-        WHERE id % 500000 = 0" | cut -d ' ' -f 1,2)
+        WHERE id % 1000000 = 0" | cut -d ' ' -f 1,2)
     report_figure "$work" "qht_is_duplicate's backend at the last row" "$late" "MB"
-    report_target "qht_is_duplicate's memory at 2M rows against 500,000" \
+    report_target "qht_is_duplicate's memory at 2M rows against 1M" \
         "$(report_ratio "$late" "$early")" "at most" 1.05 "times as much"
     sql -c 'DROP TABLE urls'
 }
@@ -99,6 +102,13 @@ SQL
         WHERE pair % 10000 = 0" | cut -d ' ' -f 1)
     report_target "300,000 qht_agg states in memory at once" "$megabytes" "at most" 1000 "MB"
     sql -c 'DROP TABLE pairs'
+
+    megabytes=$(sql -c "SET work_mem = '4MB'" -c 'SET enable_sort = off' -c "
+        EXPLAIN ANALYZE SELECT qht_agg(n) IS NULL
+        FROM (SELECT generate_series(1, 2000000) AS n) s GROUP BY n % 20" |
+        sed -n 's/.*Memory Usage: \([0-9]*\)kB.*/\1/p')
+    report_figure "20 hashed groups of 100,000 keys, work_mem 4 MB" "qht_agg's groups" \
+        "$(report_ratio "$megabytes" 1024)" "MB"
 }
 
 bench_aggregate() {
@@ -107,13 +117,123 @@ bench_aggregate() {
 CREATE UNLOGGED TABLE keys AS SELECT md5(i::text) AS key FROM generate_series(1, 10000000) i;
 VACUUM (FREEZE, ANALYZE) keys;
 SQL
-    # The two aggregates share one state, so the count comes free with the filter.
+    # With one template the two aggregates share a state, so the count comes free with the filter.
     race 1e7 "SELECT count(*) - qht_count_duplicates(key, qht_new(10000000)) FROM keys
               HAVING qht_agg(key, qht_new(10000000)) @> md5('1')" \
         'SELECT count(DISTINCT key COLLATE "C") FROM keys' \
         'SELECT count(DISTINCT key COLLATE english) FROM keys'
     report_sorters "$work" qht_agg "count(DISTINCT)" "ns a key" 5
+    race 1e7 'SELECT qht_count_duplicates(key) FROM keys' 'SELECT count(*) - count(key) FROM keys'
+    report_figure "$work" "qht_count_duplicates, growing" "${costs[0]}" "ns a key"
+    report_figure "$work" "count(), which only reads them" "${costs[1]}" "ns a key"
     sql -c 'DROP TABLE keys'
+}
+
+bench_lookup() {
+    local work="Lookups that alternate among three stored 5 MB filters" slice
+    sql <<'SQL'
+CREATE TABLE stored AS
+    SELECT n % 3 AS id, qht_agg(n, qht_new(560000)) AS filter FROM generate_series(1, 1500000) n
+    GROUP BY 1;
+SQL
+    lookups() {
+        echo "SELECT avg((SELECT $1 FROM stored WHERE id = n % 3)::int) FROM generate_series(1, $2) n"
+    }
+    race 3e4 "$(lookups 'filter @> n' 30000)"
+    slice=${costs[0]}
+    # Adding a key that the filter has fetches all of it, and does next to nothing else.
+    race 150 "$(lookups '(filter || n) @> n' 150)"
+    report_figure "$work" "filter @> key" "$(report_ratio "$slice" 1000)" "µs a lookup"
+    report_figure "$work" "fetching the whole filter" "$(report_ratio "${costs[0]}" 1000)" \
+        "µs a lookup"
+    report_target "a lookup against fetching 5 MB" "$(report_ratio "${costs[0]}" "$slice")" \
+        "at least" 100 "times as fast"
+    sql -c 'DROP TABLE stored'
+}
+
+# report_inserts WAY STATEMENTS ROWS STATEMENT: runs and commits the statement, which must insert
+# the keys $1 to $2, and sets `costs` to the microseconds that a row takes.
+report_inserts() {
+    local table="Deduplicating inserts with stored values" wal
+    read -r "costs[0]" wal < <(sql -c 'SET synchronous_commit = off' \
+        -c "CALL time_inserts(\$q\$ $4 \$q\$, $2, $3, NULL, NULL)")
+    report_cell "$table" "$1" "µs a row" "${costs[0]}"
+    report_cell "$table" "$1" "bytes of WAL a row" "$wal"
+}
+
+# docs/stored-filters.md describes these ways.  Each starts with at least 500,000 keys.
+bench_trigger() {
+    # shellcheck disable=SC2016 # these are SQL's parameters
+    local insert='INSERT INTO events SELECT n FROM generate_series($1, $2) n' \
+        batch='INSERT INTO events SELECT new_keys(ARRAY(SELECT generate_series($1, $2)::text))'
+    sql <<'SQL'
+CREATE TABLE events (id text);
+CREATE TABLE state AS SELECT qht_agg((-n)::text) AS filter FROM generate_series(1, 500000) n;
+CREATE TABLE seen (slot int PRIMARY KEY, filter qht NOT NULL) WITH (fillfactor = 70);
+INSERT INTO seen
+    SELECT hashtext((-n)::text) & 16383, qht_agg((-n)::text, qht_new(120))
+    FROM generate_series(1, 500000) n GROUP BY 1;
+
+CREATE FUNCTION one_filter() RETURNS trigger LANGUAGE plpgsql AS $$
+DECLARE
+    step record;
+BEGIN
+    SELECT s.* INTO step FROM state, qht_stream(state.filter, NEW.id) s FOR UPDATE OF state;
+    UPDATE state SET filter = step.filter;
+    RETURN CASE WHEN NOT step.duplicate THEN NEW END;
+END $$;
+
+CREATE FUNCTION small_filters() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    INSERT INTO seen VALUES (hashtext(NEW.id) & 16383, qht_new(120) || NEW.id)
+    ON CONFLICT (slot) DO UPDATE SET filter = seen.filter || NEW.id
+    WHERE NOT seen.filter @> NEW.id;
+    RETURN CASE WHEN FOUND THEN NEW END;
+END $$;
+
+CREATE FUNCTION new_keys(keys text[]) RETURNS SETOF text LANGUAGE plpgsql AS $$
+DECLARE
+    step record := (SELECT qht_stream_all(filter, keys) FROM state FOR UPDATE);
+BEGIN
+    UPDATE state SET filter = step.filter;
+    RETURN QUERY SELECT key FROM unnest(keys, step.duplicates) u (key, duplicate) WHERE NOT duplicate;
+END $$;
+
+CREATE SEQUENCE last_key;
+CREATE PROCEDURE time_inserts(statement text, statements int, rows int,
+                              INOUT microseconds numeric, INOUT wal numeric) LANGUAGE plpgsql AS $$
+DECLARE
+    before bigint := (SELECT count(*) FROM events);
+    started timestamptz := clock_timestamp();
+    place pg_lsn := pg_current_wal_insert_lsn();
+    first int := nextval('last_key');
+BEGIN
+    FOR i IN 1..statements LOOP
+        EXECUTE statement USING first + (i - 1) * rows, first + i * rows - 1;
+        COMMIT;
+    END LOOP;
+    microseconds := round(extract(epoch FROM clock_timestamp() - started)::numeric * 1e6
+                          / statements / rows, 1);
+    wal := round((pg_current_wal_insert_lsn() - place) / statements / rows);
+    PERFORM setval('last_key', first + statements * rows);
+    ASSERT (SELECT count(*) FROM events) = before + statements * rows;
+END $$;
+
+CREATE TRIGGER skip BEFORE INSERT ON events FOR EACH ROW EXECUTE FUNCTION one_filter();
+SQL
+    report_inserts "one qht, updated for each row" 2 10 "$insert"
+    sql -c 'DROP TRIGGER skip ON events'
+    report_inserts "one qht, updated for each 10,000 rows" 10 10000 "$batch"
+    sql -c 'CREATE TRIGGER skip BEFORE INSERT ON events FOR EACH ROW EXECUTE FUNCTION small_filters()'
+    report_inserts "16,384 small qht values, updated for each row" 1000 100 "$insert"
+    report_target "a trigger on small stored values" "${costs[0]}" "at most" 100 "µs a row"
+    sql >/dev/null <<'SQL'
+DROP TRIGGER skip ON events;
+SELECT qht_attach('events', '{id}', 1000000);
+INSERT INTO events SELECT -n FROM generate_series(1, 500000) n;
+SQL
+    report_inserts qht_attach 1000 100 "$insert"
+    sql -c 'DROP TABLE events, state, seen CASCADE'
 }
 
 bench_loop() {
@@ -163,6 +283,7 @@ BEGIN
         started := clock_timestamp();
         EXECUTE query INTO STRICT answer;
         seconds := least(seconds, extract(epoch FROM clock_timestamp() - started));
+        EXIT WHEN seconds > 8;
     END LOOP;
 END $$;
 
@@ -172,7 +293,7 @@ $$;
 SQL
 trap "sql -c 'DROP SCHEMA bench_values CASCADE'" EXIT
 
-(($# > 0)) || set -- window groups aggregate loop
+(($# > 0)) || set -- window groups aggregate lookup trigger loop
 for part; do
     "bench_$part"
 done

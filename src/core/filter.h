@@ -111,6 +111,9 @@ extern "C"
      */
     Status qht_filter_open(Filter *filter, const uint8_t *bytes, size_t length);
 
+    /* Lets an opened filter of full size change its bytes in place, which saves a move. */
+    void qht_filter_allow_writes(Filter *filter);
+
     /*
      * The exchange form is the stored bytes and then kChecksumBytes, which
      * qht_filter_seal writes at bytes + length.  Bytes from outside go through
@@ -136,6 +139,14 @@ extern "C"
      */
     size_t qht_filter_stream_batch(Filter *filter, const Hash *hashes, size_t count,
                                    const int64_t *times, Outcome *outcomes);
+
+    /*
+     * For a caller who has other work to do while memory answers.  The first
+     * asks for the part of a key's row that is searched.  The second, some time
+     * later, searches it and asks for the cell that streaming will need.
+     */
+    void qht_filter_prefetch_row(const Filter *filter, Hash hash);
+    void qht_filter_prefetch_cell(const Filter *filter, Hash hash);
 
     bool qht_filter_contains(const Filter *filter, Hash hash, int64_t at);
 

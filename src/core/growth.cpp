@@ -186,6 +186,15 @@ qht_filter_move(Filter *filter, uint8_t *memory)
 }
 
 void
+qht_filter_allow_writes(Filter *filter)
+{
+    if (filter->small)
+        return;
+    filter->writable = true;
+    choose_stream_functions(filter);
+}
+
+void
 qht_filter_use_portable_code(Filter *filter)
 {
     filter->portable = true;

@@ -118,16 +118,29 @@ filter_begin_change(Datum value)
         return local;
     }
 
-    Filter source;
-
-    filter_from_datum(value, &source);
-
     MemoryContext context =
         AllocSetContextCreate(CurrentMemoryContext, "expanded qht", ALLOCSET_SMALL_SIZES);
     auto *expanded = allocate<ExpandedFilter>(context);
+    varlena *fetched = nullptr;
+    Filter source;
 
     EOH_init_header(&expanded->header, &kExpandedMethods, context);
+
+    /* Fetching a stored value makes a copy, and we need no second one. */
+    if (VARATT_IS_EXTERNAL_ONDISK(DatumGetPointer(value)))
+    {
+        MemoryContext caller = MemoryContextSwitchTo(context);
+
+        fetched = PG_DETOAST_DATUM(value);
+        MemoryContextSwitchTo(caller);
+    }
+    filter_from_datum(fetched != nullptr ? PointerGetDatum(fetched) : value, &source);
     local_borrow(&expanded->local, &source, context);
+    if (fetched != nullptr)
+    {
+        expanded->local.memory = fetched;
+        qht_filter_allow_writes(&expanded->local.filter);
+    }
     return &expanded->local;
 }
 

@@ -4,7 +4,6 @@
 #include "pg/local_filter.h"
 
 #include "pg/errors.h"
-#include "key/key.h"
 
 #include <sys/mman.h>
 
@@ -65,8 +64,10 @@ local_keep(LocalFilter *local)
     const size_t length = qht_filter_stored_bytes(&local->filter);
     auto *bytes = static_cast<uint8_t *>(MemoryContextAlloc(local->context, length));
 
+    advise_huge_pages(bytes, length);
     qht_filter_store(&local->filter, bytes);
     check_status(qht_filter_open(&local->filter, bytes, length));
+    qht_filter_allow_writes(&local->filter);
     local->memory = bytes;
 }
 
@@ -124,35 +125,6 @@ local_stream_batch(LocalFilter *local, const Hash *hashes, size_t count, const i
         done += taken;
         CHECK_FOR_INTERRUPTS();
     }
-}
-
-void
-local_take_kind(LocalFilter *local, uint64_t kind)
-{
-    if (kind == 0)
-        return;
-    key_check_kind(local->filter.key_kind, kind);
-    local->filter.key_kind = kind;
-}
-
-Merged
-local_merge(LocalFilter *local, const Filter *other)
-{
-    Merged merged = {};
-
-    /* Growing would free the cells that we are reading. */
-    Assert(local->memory == nullptr || local->filter.body != other->body);
-    check_same_shape(&local->filter.shape, &other->shape);
-    local_take_kind(local, other->key_kind);
-    for_each_entry(other,
-                   [&](const Entry &entry)
-                   {
-                       const Outcome outcome = local_absorb(local, &entry);
-
-                       merged.shared += (outcome & kDuplicate) != 0 ? 1 : 0;
-                       merged.evicted |= (outcome & kEvicted) != 0;
-                   });
-    return merged;
 }
 
 bool

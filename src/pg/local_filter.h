@@ -67,18 +67,6 @@ local_absorb(LocalFilter *local, const Entry *entry)
 void local_stream_batch(LocalFilter *local, const Hash *hashes, size_t count, const int64_t *times,
                         Outcome *outcomes);
 
-/* Raises an error if the filter holds keys of another kind.  Zero stands for no kind. */
-void local_take_kind(LocalFilter *local, uint64_t kind);
-
-struct Merged
-{
-    int64 shared; /* keys that both filters had */
-    bool evicted;
-};
-
-/* Adds another filter's keys after its own. */
-Merged local_merge(LocalFilter *local, const Filter *other);
-
 /* Calls visit(entry) for each cell in use, by row and oldest first. */
 template <class Visit>
 inline void

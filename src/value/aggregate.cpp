@@ -318,7 +318,7 @@ QHT_FUNCTION(qht_merge_transfn)
 
     MemoryContextSwitchTo(caller);
     filter_from_datum(PG_GETARG_DATUM(1), &other);
-    keys.forgot = local_merge(state, &other).evicted && other.shape.variant == Variant::Sized;
+    keys.forgot = merge_filter(state, &other).evicted && other.shape.variant == Variant::Sized;
     keys.local = *state;
     if (bool *warned = filter_warned(state); keys.forgot && !*warned)
     {

@@ -90,6 +90,18 @@ replay(StringInfo record, QueryFilter *filter, bool stores_once)
     stream_keys(filter, stores_once, {hashes, times, count});
 }
 
+/* A small group has no use for a batch's memory.  Inlined, this would slow the large groups. */
+pg_noinline void
+add_early_key(AggregateState *state, Hash hash, int64_t at)
+{
+    stream_keys(&state->keys, state->stores_once, {&hash, &at, 1});
+    if (++state->first_keys < kBatchKeys)
+        return;
+    state->pending.hashes = allocate<Hash>(state->keys.local.context, kBatchKeys);
+    if (state->filter()->shape.promise.within != 0)
+        state->pending.times = allocate<int64_t>(state->keys.local.context, kBatchKeys);
+}
+
 } // namespace
 
 void
@@ -97,20 +109,18 @@ state_add_key(FunctionCallInfo fcinfo, AggregateState *state, Hash hash, int64_t
 {
     PendingKeys &pending = state->pending;
 
+    hash = state->keys.own_hash(hash);
     if (pending.hashes == nullptr)
     {
-        stream_keys(&state->keys, state->stores_once, {&hash, &at, 1});
-        if (++state->first_keys < kBatchKeys)
-            return;
-        pending.hashes = allocate<Hash>(state->keys.local.context, kBatchKeys);
-        if (state->filter()->shape.promise.within != 0)
-            pending.times = allocate<int64_t>(state->keys.local.context, kBatchKeys);
+        add_early_key(state, hash, at);
         return;
     }
-
     if (pending.times != nullptr)
         pending.times[pending.count] = at;
     pending.hashes[pending.count++] = hash;
+
+    /* Memory answers while the executor fetches the next rows. */
+    qht_filter_prefetch_row(state->filter(), hash);
     if (pending.count < kBatchKeys)
         return;
     if (must_spill(fcinfo, &state->spill))

@@ -8,6 +8,7 @@
 #include "pg/datum.h"
 #include "value/call.h"
 #include "value/clock.h"
+#include "value/query_filter.h"
 
 extern "C"
 {
@@ -95,7 +96,7 @@ union_of_arguments(FunctionCallInfo fcinfo)
         filter_begin_change(MakeExpandedObjectReadOnlyInternal(PG_GETARG_DATUM(0)));
 
     filter_from_datum(PG_GETARG_DATUM(1), &other);
-    local_merge(local, &other);
+    merge_filter(local, &other);
     return filter_end_change(local);
 }
 

@@ -3,21 +3,27 @@
  */
 #include "value/query_filter.h"
 
+#include "key/key.h"
+#include "pg/errors.h"
 #include "value/shape.h"
-
-#include "core/queue_row.h"
 
 namespace qht
 {
 namespace
 {
 
-constexpr int64 kFirstCapacity = 4096;
+/*
+ * The first shape.  At its capacity a filter row overflows with a chance of about 1e-9.  Every
+ * later shape is a whole multiple, so that each filter row comes from just one, and keeps its
+ * order.
+ */
+constexpr int64 kFirstCapacity = 5000;
+constexpr uint32_t kFirstRows = 70;
+constexpr uint32_t kBuckets = 128;
 constexpr int64 kGrowthFactor = 4;
 
-/* This asks for 64-bit fingerprints, in filter rows of the usual length. */
-constexpr double kGrowingFpr = 7e-18;
-constexpr double kGrowingMissRate = 1e-9;
+static_assert(kMaxGrowingCapacity == kFirstCapacity << 11);
+static_assert((uint64_t{kFirstRows} << 11) * kBuckets * 0x1p-64 <= kDefaultPromise.fpr);
 
 /* Up to this capacity even expired keys are kept, in case a row should arrive late. */
 constexpr int64 kKeepExpiredBelow = 1000000;
@@ -33,13 +39,19 @@ promise_of(const QueryFilter *filter)
 Shape
 growing_shape(int64 capacity, int64 within, int64 max_capacity)
 {
-    /* Refreshing costs time, and changes nothing unless keys can expire or be evicted. */
-    const Promise promise = {capacity, kGrowingMissRate, kGrowingFpr, within,
-                             within != 0 || capacity == max_capacity};
-    const Shape shape = shape_for_promise(&promise);
+    Shape shape = {};
 
-    Assert(shape.fingerprint_bits == 64);
-    Assert(std::ldexp(1.0 * shape.rows * shape.buckets, -64) <= kDefaultPromise.fpr);
+    shape.variant = Variant::Sized;
+    shape.rows = static_cast<uint32_t>(capacity / kFirstCapacity * kFirstRows);
+    shape.buckets = kBuckets;
+    shape.fingerprint_bits = 64;
+    shape.promise = kDefaultPromise;
+    shape.promise.capacity = capacity;
+    shape.promise.within = within;
+
+    /* Refreshing costs time, and changes nothing unless keys can expire or be evicted. */
+    shape.promise.refresh = within != 0 || capacity == max_capacity;
+    Assert(qht_shape_check(&shape) == Status::Ok);
     return shape;
 }
 
@@ -143,16 +155,47 @@ make_room(QueryFilter *filter, const int64_t *times, size_t count)
         grow(filter, capacity + 1);
 }
 
+void
+take_kind(LocalFilter *local, uint64_t kind)
+{
+    if (kind == 0)
+        return;
+    key_check_kind(local->filter.key_kind, kind);
+    local->filter.key_kind = kind;
+}
+
 } // namespace
+
+Merged
+merge_filter(LocalFilter *local, const Filter *other)
+{
+    Merged merged = {};
+
+    /* Growing would free the cells that we are reading. */
+    Assert(local->memory == nullptr || local->filter.body != other->body);
+    check_same_shape(&local->filter.shape, &other->shape);
+    take_kind(local, other->key_kind);
+    for_each_entry(other,
+                   [&](const Entry &entry)
+                   {
+                       const Outcome outcome = local_absorb(local, &entry);
+
+                       merged.shared += (outcome & kDuplicate) != 0 ? 1 : 0;
+                       merged.evicted |= (outcome & kEvicted) != 0;
+                   });
+    return merged;
+}
 
 void
 query_filter_start_growing(QueryFilter *filter, int64 within, MemoryContext context,
-                           int64 max_capacity)
+                           int64 most_keys)
 {
-    /* A smaller capacity would get one long filter row, which would need wider fingerprints. */
-    max_capacity = std::max<int64>(max_capacity, kMaxQueueBuckets);
+    int64 max_capacity = kFirstCapacity;
 
-    const Shape shape = growing_shape(std::min(kFirstCapacity, max_capacity), within, max_capacity);
+    while (max_capacity < std::min(most_keys, kMaxGrowingCapacity))
+        max_capacity *= 2;
+
+    const Shape shape = growing_shape(kFirstCapacity, within, max_capacity);
 
     *filter = {};
     local_init(&filter->local, &shape, context);
@@ -161,16 +204,12 @@ query_filter_start_growing(QueryFilter *filter, int64 within, MemoryContext cont
 }
 
 void
-query_filter_stream(QueryFilter *filter, Hash *hashes, const int64_t *times, size_t count,
+query_filter_stream(QueryFilter *filter, const Hash *hashes, const int64_t *times, size_t count,
                     Outcome *outcomes)
 {
     Assert(count <= kFirstCapacity);
     if (filter->grows())
-    {
         make_room(filter, times, count);
-        for (size_t i = 0; i < count; i++)
-            hashes[i].high = hashes[i].low;
-    }
     stream_in_place(filter, hashes, times, count, outcomes);
 }
 
@@ -179,7 +218,7 @@ query_filter_merge(QueryFilter *filter, const Filter *other)
 {
     if (!filter->grows())
     {
-        const Merged merged = local_merge(&filter->local, other);
+        const Merged merged = merge_filter(&filter->local, other);
 
         filter->duplicates += merged.shared;
         filter->forgot |= merged.evicted;
@@ -190,7 +229,7 @@ query_filter_merge(QueryFilter *filter, const Filter *other)
 
     Assert(promise_of(filter).within == 0);
     for_each_entry(other, [&keys](const Entry &) { keys++; });
-    local_take_kind(&filter->local, other->key_kind);
+    take_kind(&filter->local, other->key_kind);
     grow(filter, keys);
     copy_cells(filter, other);
 }

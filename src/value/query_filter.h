@@ -16,7 +16,7 @@ namespace qht
 {
 
 /* A filter that grows holds at least this many distinct keys before it forgets any. */
-constexpr int64 kMaxGrowingCapacity = 10000000;
+constexpr int64 kMaxGrowingCapacity = 10240000;
 
 struct QueryFilter
 {
@@ -31,15 +31,34 @@ struct QueryFilter
     uint64 lateness;    /* the most by which a time has lagged behind the latest */
 
     bool grows() const { return max_capacity != 0; }
+
+    /* A key's hash as this filter takes it. */
+    Hash own_hash(Hash hash) const { return {hash.low, grows() ? hash.low : hash.high}; }
+
+    /* Is it too large for the processor's cache, so that fetching its filter rows ahead pays? */
+    bool outgrows_cache() const
+    {
+        return !local.filter.small && qht_filter_stored_bytes(&local.filter) > (512 << 10);
+    }
 };
 
-/* With a within of zero, keys do not expire. */
+/* With a within of zero, keys do not expire.  It stops growing once it can hold most_keys. */
 void query_filter_start_growing(QueryFilter *filter, int64 within, MemoryContext context,
-                                int64 max_capacity = kMaxGrowingCapacity);
+                                int64 most_keys = kMaxGrowingCapacity);
 
-/* Streams keys in order, and may overwrite their hashes.  Times may be NULL if they are unused. */
-void query_filter_stream(QueryFilter *filter, Hash *hashes, const int64_t *times, size_t count,
-                         Outcome *outcomes);
+/* Streams keys in order.  Their hashes come from own_hash(), and times may be NULL if they are
+ * unused. */
+void query_filter_stream(QueryFilter *filter, const Hash *hashes, const int64_t *times,
+                         size_t count, Outcome *outcomes);
+
+struct Merged
+{
+    int64 shared; /* keys that both filters had */
+    bool evicted;
+};
+
+/* Adds another filter's keys after a filter's own.  They must have the same shape. */
+Merged merge_filter(LocalFilter *local, const Filter *other);
 
 /* Adds the keys of a filter of the same shape, or of another that grows. */
 void query_filter_merge(QueryFilter *filter, const Filter *other);

@@ -5,7 +5,7 @@
  * so both are exact.
  *
  * Once the filter is too large for the processor's cache, most of a row's time would go to waiting
- * for memory.  We then answer several rows at once, so that the waits overlap.
+ * for memory.  We then read keys two rows ahead, so that memory answers while the executor works.
  */
 #include "pg/compat.h"
 #include "pg/datum.h"
@@ -32,8 +32,7 @@ constexpr int kAtArgument = 1;
 /* Letting rows go costs the executor less if we do it for several at a time. */
 constexpr int64 kRowsPerMark = 16;
 
-constexpr int kRowsAhead = 32;
-constexpr uint64 kCachedBytes = 512 << 10;
+constexpr int kRowsAhead = 2;
 
 /* Stand-ins for the type of a clock. */
 constexpr Oid kNoClock = InvalidOid;
@@ -46,6 +45,13 @@ struct CallCache
     bool warned;
 };
 
+struct RowKey
+{
+    bool present; /* false if the key or its time is NULL */
+    Hash hash;
+    int64_t at;
+};
+
 struct Partition
 {
     QueryFilter keys;
@@ -53,10 +59,8 @@ struct Partition
     bool limit_varies; /* it is not a constant, and has to be checked at each row */
     Oid clock;
 
-    /* The answers for the current row and some that follow it. */
-    bool answers[kRowsAhead];
-    int answered;
-    int returned;
+    RowKey rows[kRowsAhead + 1]; /* from the current row on */
+    int nrows;
 
     Filter *filter() { return &keys.local.filter; }
 };
@@ -70,15 +74,14 @@ current_partition(FunctionCallInfo fcinfo)
 
 /* Starts from the template, or without one from an empty filter that grows. */
 void
-start(Partition *partition, const Filter *from, int64 within,
-      int64 max_capacity = kMaxGrowingCapacity)
+start(Partition *partition, const Filter *from, int64 within, int64 most_keys = kMaxGrowingCapacity)
 {
     MemoryContext context = GetMemoryChunkContext(partition);
 
     if (from != nullptr)
         local_copy(&partition->keys.local, from, context);
     else
-        query_filter_start_growing(&partition->keys, within, context, max_capacity);
+        query_filter_start_growing(&partition->keys, within, context, most_keys);
     partition->started = true;
 }
 
@@ -173,102 +176,94 @@ argument_ahead(WindowObject window, int argument, int ahead, bool *null, bool *p
                                                  false, null, past);
 }
 
-enum class RowInput
+/* Appends the next row to partition->rows.  Returns false at the end of the partition. */
+bool
+read_row(WindowObject window, Partition *partition, KeyEncoder *encoder)
 {
-    Key,
-    Nothing, /* its key or its time is NULL */
-    PastEnd,
-};
-
-RowInput
-read_row(WindowObject window, Partition *partition, KeyEncoder *encoder, int ahead, Hash *hash,
-         int64_t *at)
-{
-    bool null;
-    bool past;
+    const int ahead = partition->nrows;
+    RowKey row = {};
+    bool null = false;
+    bool past = false;
     Key key;
 
-    *at = partition->clock == kRowClock ? WinGetCurrentPosition(window) + ahead : 0;
-    if (partition->clock != kRowClock && partition->clock != kNoClock)
+    if (partition->clock == kRowClock)
+        row.at = WinGetCurrentPosition(window) + ahead;
+    else if (partition->clock != kNoClock)
     {
         Datum time = argument_ahead(window, kAtArgument, ahead, &null, &past);
 
-        if (null)
-            return past ? RowInput::PastEnd : RowInput::Nothing;
-        if (partition->clock == TEXTOID)
+        if (!null && partition->clock == TEXTOID)
             time =
                 OidInputFunctionCall(F_TIMESTAMPTZ_IN, TextDatumGetCString(time), InvalidOid, -1);
-        *at = time_on_clock(time, partition->clock);
+        if (!null)
+            row.at = time_on_clock(time, partition->clock);
     }
 
-    const Datum value = argument_ahead(window, kKeyArgument, ahead, &null, &past);
+    /* A row with no time is near no other. */
+    if (!null)
+    {
+        const Datum value = argument_ahead(window, kKeyArgument, ahead, &null, &past);
 
+        row.present = key_encode(encoder, &value, &null, &key);
+    }
     if (past)
-        return RowInput::PastEnd;
-    if (!key_encode(encoder, &value, &null, &key))
-        return RowInput::Nothing;
-    *hash = hash_key(partition->filter(), &key);
-    partition->filter()->key_kind = key.kind;
-    return RowInput::Key;
+        return false;
+    if (row.present)
+    {
+        row.hash = partition->keys.own_hash(hash_key(partition->filter(), &key));
+        partition->filter()->key_kind = key.kind;
+    }
+    partition->rows[partition->nrows++] = row;
+    return true;
 }
 
-/* Answers the current row, and up to `rows` in all. */
 void
-answer_rows(WindowObject window, Partition *partition, KeyEncoder *encoder, int rows)
+read_ahead(WindowObject window, Partition *partition, KeyEncoder *encoder)
 {
-    Hash hashes[kRowsAhead];
-    int64_t times[kRowsAhead];
-    Outcome outcomes[kRowsAhead];
-    int places[kRowsAhead];
-    size_t nkeys = 0;
-    int row = 0;
-
-    /* This lets the executor free the rows before the current one. */
-    if (const int64 position = WinGetCurrentPosition(window);
-        rows > 1 || position % kRowsPerMark == 0)
-        WinSetMarkPosition(window, position);
-
-    for (; row < rows; row++)
+    while (partition->nrows <= kRowsAhead)
     {
-        const RowInput input =
-            read_row(window, partition, encoder, row, &hashes[nkeys], &times[nkeys]);
-
-        if (input == RowInput::PastEnd)
-            break;
-        partition->answers[row] = false;
-        if (input == RowInput::Key)
-            places[nkeys++] = row;
+        if (!read_row(window, partition, encoder))
+            return;
     }
-    query_filter_stream(&partition->keys, hashes, times, nkeys, outcomes);
-    for (size_t i = 0; i < nkeys; i++)
-        partition->answers[places[i]] = (outcomes[i] & kDuplicate) != 0;
-    partition->answered = row;
-    partition->returned = 0;
+    if (const RowKey &farthest = partition->rows[kRowsAhead]; farthest.present)
+        qht_filter_prefetch_row(partition->filter(), farthest.hash);
+    if (const RowKey &next = partition->rows[1]; next.present)
+        qht_filter_prefetch_cell(partition->filter(), next.hash);
 }
 
 bool
 is_duplicate(FunctionCallInfo fcinfo, Partition *partition, const char *sizing_hint)
 {
-    if (partition->returned == partition->answered)
+    WindowObject window = PG_WINDOW_OBJECT();
+    auto *cache = call_cache<CallCache>(fcinfo);
+    Outcome outcome = 0;
+
+    if (cache->encoder == nullptr)
     {
-        auto *cache = call_cache<CallCache>(fcinfo);
-
-        if (cache->encoder == nullptr)
-        {
-            cache->is_volatile = contain_volatile_functions(fcinfo->flinfo->fn_expr);
-            cache->encoder = key_encoder_for_argument(fcinfo, kKeyArgument);
-        }
-
-        /* A volatile argument is not evaluated for rows that the query may never ask for. */
-        const bool look_ahead =
-            !cache->is_volatile && qht_filter_stored_bytes(partition->filter()) > kCachedBytes;
-
-        answer_rows(PG_WINDOW_OBJECT(), partition, cache->encoder, look_ahead ? kRowsAhead : 1);
-        if (partition->keys.grows())
-            warn_if_forgot(&partition->keys, &cache->warned, "qht_is_duplicate", sizing_hint);
+        cache->is_volatile = contain_volatile_functions(fcinfo->flinfo->fn_expr);
+        cache->encoder = key_encoder_for_argument(fcinfo, kKeyArgument);
     }
-    Assert(partition->returned < partition->answered);
-    return partition->answers[partition->returned++];
+
+    /* This lets the executor free the rows before the current one. */
+    if (const int64 position = WinGetCurrentPosition(window); position % kRowsPerMark == 0)
+        WinSetMarkPosition(window, position);
+
+    /* A volatile argument is not evaluated for rows that the query may never ask for. */
+    if (partition->nrows > 0 || (!cache->is_volatile && partition->keys.outgrows_cache()))
+        read_ahead(window, partition, cache->encoder);
+    else
+        read_row(window, partition, cache->encoder);
+    Assert(partition->nrows > 0);
+
+    const RowKey row = partition->rows[0];
+
+    std::copy(partition->rows + 1, partition->rows + 1 + kRowsAhead, partition->rows);
+    partition->nrows--;
+    if (row.present)
+        query_filter_stream(&partition->keys, &row.hash, &row.at, 1, &outcome);
+    if ((outcome & kEvicted) != 0 && partition->keys.grows())
+        warn_if_forgot(&partition->keys, &cache->warned, "qht_is_duplicate", sizing_hint);
+    return (outcome & kDuplicate) != 0;
 }
 
 } // namespace
@@ -304,7 +299,7 @@ QHT_FUNCTION(qht_is_duplicate_in_rows)
 
         partition->clock = kRowClock;
         partition->limit_varies = !get_fn_expr_arg_stable(fcinfo->flinfo, 1);
-        start(partition, nullptr, within, std::min(within, kMaxGrowingCapacity));
+        start(partition, nullptr, within, within);
     }
     else if (partition->limit_varies)
         check_same_limit(partition, row_limit(fcinfo), "within_rows");
