@@ -4,6 +4,7 @@
 #include "pg/pg.h"
 
 #include "trigger/bypass.h"
+#include "trigger/citus.h"
 #include "trigger/returns.h"
 #include "trigger/reservations.h"
 #include "trigger/watch.h"
@@ -21,6 +22,7 @@ extern "C"
             ereport(ERROR,
                     (errcode(ERRCODE_SYSTEM_ERROR), errmsg("could not initialize libsodium")));
         qht::define_bypass_setting();
+        qht::install_citus_hooks();
         qht::install_filter_hooks();
         qht::install_reservation_callbacks();
         qht::install_return_callbacks();

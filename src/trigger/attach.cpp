@@ -7,6 +7,7 @@
 #include "table/privileges.h"
 #include "table/settings.h"
 #include "table/sql.h"
+#include "trigger/citus.h"
 #include "trigger/columns.h"
 #include "trigger/fill.h"
 #include "trigger/triggers.h"
@@ -192,7 +193,11 @@ attach_filter(const AttachRequest &request)
 QHT_FUNCTION(qht_attach)
 {
     PreventCommandIfReadOnly("qht_attach()");
-    PG_RETURN_OID(attach_filter(read_attach_request(fcinfo)));
+
+    const AttachRequest request = read_attach_request(fcinfo);
+
+    PG_RETURN_OID(is_citus_table(request.target) ? attach_to_shards(request)
+                                                 : attach_filter(request));
 }
 
 /* The upgrade script calls this, to give the tables that 1.0 attached the triggers that they lack.

@@ -7,6 +7,7 @@
 #include "table/filter_table.h"
 #include "table/privileges.h"
 #include "table/sql.h"
+#include "trigger/citus.h"
 #include "trigger/members.h"
 #include "trigger/triggers.h"
 
@@ -132,7 +133,7 @@ QHT_FUNCTION(qht_detach)
     const char *name =
         PG_NARGS() > 1 && !PG_ARGISNULL(1) ? text_to_cstring(PG_GETARG_TEXT_PP(1)) : nullptr;
 
-    if (!detach_filters(target, name))
+    if (!(is_citus_table(target) ? detach_from_shards : detach_filters)(target, name))
         ereport(ERROR,
                 (errcode(ERRCODE_UNDEFINED_OBJECT),
                  name == nullptr

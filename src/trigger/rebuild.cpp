@@ -8,6 +8,7 @@
 #include "table/privileges.h"
 #include "table/resize.h"
 #include "table/statistics.h"
+#include "trigger/citus.h"
 #include "trigger/fill.h"
 #include "trigger/reservations.h"
 #include "trigger/triggers.h"
@@ -143,8 +144,12 @@ rebuild(Oid filter)
 
 QHT_FUNCTION(qht_rebuild)
 {
-    rebuild(
-        owned_filter(DatumGetObjectId(required_argument(fcinfo, 0, "filter")), "qht_rebuild()"));
+    const Oid filter = DatumGetObjectId(required_argument(fcinfo, 0, "filter"));
+
+    if (is_citus_table(filter))
+        rebuild_on_shards(filter);
+    else
+        rebuild(owned_filter(filter, "qht_rebuild()"));
     PG_RETURN_VOID();
 }
 
@@ -153,11 +158,16 @@ QHT_FUNCTION(qht_resize_table)
 {
     const Datum argument = required_argument(fcinfo, 0, "filter");
     const int64 capacity = DatumGetInt64(required_argument(fcinfo, 1, "capacity"));
-    const Oid filter =
-        owned_filter(DatumGetObjectId(get_fn_expr_argtype(fcinfo->flinfo, 0) == TEXTOID
-                                          ? DirectFunctionCall1(text_regclass, argument)
-                                          : argument),
-                     "qht_resize()");
+    const Oid filter = DatumGetObjectId(get_fn_expr_argtype(fcinfo->flinfo, 0) == TEXTOID
+                                            ? DirectFunctionCall1(text_regclass, argument)
+                                            : argument);
+
+    if (is_citus_table(filter))
+    {
+        resize_on_shards(filter, capacity);
+        PG_RETURN_VOID();
+    }
+    owned_filter(filter, "qht_resize()");
 
     /* TRUNCATE locks the table and then the filter.  An unlogged filter is refilled first. */
     if (const Oid target = target_of_filter(filter); OidIsValid(target))

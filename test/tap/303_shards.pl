@@ -27,12 +27,12 @@ my ($coordinator, @shards) = map {
 
 sub sql { return $coordinator->safe_psql('postgres', shift) }
 
-my @steps = examples('docs/recipes.md', 'on the coordinator');
+my @steps = examples('docs/several-servers.md', 'on the coordinator');
 for my $shard (@shards)
 {
 	my ($name, $address) = ($shard->name, "'127.0.0.1', " . $shard->port);
 	$steps[0]{sql} =~ s/'$name', 5432/$address/ or die "the recipe does not name $name";
-	check_examples($shard->connstr('postgres'), examples('docs/recipes.md', 'on each shard'));
+	check_examples($shard->connstr('postgres'), examples('docs/several-servers.md', 'on each shard'));
 }
 check_examples($coordinator->connstr('postgres'), @steps);
 

@@ -77,14 +77,3 @@ CREATE FUNCTION qht_filter_options(
     OUT divert_to regclass, OUT exact boolean, OUT format integer, OUT status text)
     AS 'MODULE_PATHNAME' LANGUAGE C VOLATILE STRICT PARALLEL UNSAFE COST 1000;
 COMMENT ON FUNCTION qht_filter_options(regclass) IS 'the last columns of a row of qht_filters';
-
-CREATE OR REPLACE VIEW qht_filters AS
-    SELECT c.oid::regclass AS filter, info.*, options.*
-    FROM pg_catalog.pg_class c, LATERAL qht_filter_info(c.oid) info,
-         LATERAL qht_filter_options(c.oid) options
-    WHERE c.relam = (SELECT oid FROM pg_catalog.pg_am WHERE amname = 'qht')
-      AND c.relkind = 'r'
-      AND pg_catalog.has_table_privilege(c.oid, 'SELECT')
-      AND NOT pg_catalog.row_security_active(c.oid)
-      AND NOT pg_catalog.pg_is_other_temp_schema(c.relnamespace)
-      AND info.capacity IS NOT NULL;
