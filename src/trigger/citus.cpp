@@ -176,7 +176,7 @@ rebuild_on_shards(Oid table)
         psprintf("SELECT %s(filter) FROM shard", qualified_name(extension_schema(), "qht_rebuild"));
 
     PreventCommandIfReadOnly("qht_rebuild()");
-    lock_owned_table(table, ShareUpdateExclusiveLock);
+    check_owner(table);
     if (holds_lock_on_shards(table, RowExclusiveLock))
         ereport(ERROR,
                 (errcode(ERRCODE_ACTIVE_SQL_TRANSACTION),
@@ -184,6 +184,7 @@ rebuild_on_shards(Oid table)
                         "that has changed it",
                         get_rel_name(table)),
                  errhint("Commit first.")));
+    lock_owned_table(table, ShareUpdateExclusiveLock);
     for (const Marker *marker : each<Marker>(required_markers(table)))
     {
         const char **failure =
@@ -197,6 +198,9 @@ rebuild_on_shards(Oid table)
                             errdetail_internal("%s", failure[1]),
                             errhint("Remove the cause, and call qht_rebuild() again.")));
     }
+
+    /* The shards have committed, and a second call must not take this lock for a change. */
+    UnlockRelationOid(table, ShareUpdateExclusiveLock);
 }
 
 /* Each shard answers the new marker by resizing its filter, within our transaction. */

@@ -18,8 +18,10 @@ extern "C"
 {
 #include "access/xact.h"
 #include "catalog/namespace.h"
+#include "commands/trigger.h"
 #include "executor/executor.h"
 #include "tcop/utility.h"
+#include "utils/acl.h"
 #include "utils/guc.h"
 #include "utils/snapmgr.h"
 }
@@ -65,11 +67,17 @@ tell_workers(bool bypass)
     told = bypass ? Told::On : Told::Off;
 }
 
+bool
+is_replica_role()
+{
+    return SessionReplicationRole == SESSION_REPLICATION_ROLE_REPLICA;
+}
+
 /* For nearly all statements, this test is all that the hooks cost. */
 bool
 may_have_news()
 {
-    return wants_bypass() || has_dump_settings() || told != Told::Nothing;
+    return wants_bypass() || has_dump_settings() || is_replica_role() || told != Told::Nothing;
 }
 
 void
@@ -80,7 +88,9 @@ before_insert(Oid table)
     while (get_rel_relispartition(table))
         table = parent_of(table);
 
-    const bool bypass = is_bypassed(table, InvalidOid);
+    /* No row is stopped in the replica role.  A worker accepts qht.bypass only from the owner. */
+    const bool bypass = is_bypassed(table, InvalidOid) ||
+                        (is_replica_role() && has_privs_of_role(GetUserId(), owner_of(table)));
 
     if (told != (bypass ? Told::On : Told::Off))
         tell_workers(bypass);

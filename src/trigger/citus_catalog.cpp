@@ -230,11 +230,7 @@ holds_lock_on_shards(Oid table, LOCKMODE mode)
 
         if (relation == nullptr)
             continue;
-
-        /* qht_rebuild takes ShareUpdateExclusiveLock, and not on the shards. */
-        for (LOCKMODE held = mode; held <= AccessExclusiveLock; held++)
-            holds |=
-                held != ShareUpdateExclusiveLock && CheckRelationLockedByMe(relation, held, false);
+        holds |= CheckRelationLockedByMe(relation, mode, true);
         relation_close(relation, AccessShareLock);
     }
     return holds;

@@ -105,9 +105,11 @@ subtest 'managing' => sub {
 	is( run('SELECT bytes FROM qht_filters'),
 		run('SELECT 4 * qht_attach_bytes(3000)'), 'qht_filters adds up the shards');
 
-	# Either would wait for its own transaction.
-	refused("BEGIN; INSERT INTO t VALUES (31); SELECT qht_rebuild('t')",
-		'in a transaction that has changed it', 'qht_rebuild after a write');
+	# These would wait for their own transaction.
+	refused("BEGIN; $_; SELECT qht_rebuild('t')", 'in a transaction that has changed it', "qht_rebuild after $_")
+	  for 'INSERT INTO t VALUES (31)', 'ANALYZE t';
+	is(sql_state($coordinator, "SELECT qht_rebuild('t') FROM generate_series(1, 2)"),
+		'00000', 'but not after another');
 	is(run('BEGIN; TRUNCATE t; SELECT capacity, keys, status FROM qht_filters; ROLLBACK'),
 		'8000||unknown until this transaction ends', 'qht_filters under a lock');
 
@@ -200,6 +202,8 @@ for my $clauses ('', 'PARTITION BY RANGE (at)')
 		is(shard_capacities(), 6000, 'qht_resize gives fewer shards more');
 		refused("SELECT alter_distributed_table('t', distribution_column => 'at')",
 			'must include its distribution column', 'the column has to stay in the key');
+		refused("SET citus.shard_replication_factor = 2; SELECT alter_distributed_table('t', shard_count => 3)",
+			'to replicated table', 'and the shards unreplicated');
 
 		my ($dump) = run_command([ qw(pg_dump --table=t*), $coordinator->connstr('postgres') ]);
 
@@ -263,6 +267,8 @@ subtest 'bypass and privileges' => sub {
 			INSERT INTO t VALUES (1) RETURNING 'afterwards'}),
 		"alone\nin a block\nafter ROLLBACK TO",
 		'the workers follow qht.bypass from statement to statement');
+	is(run("LOAD 'qht'; SET session_replication_role = replica; INSERT INTO t VALUES (1) RETURNING id"),
+		1, 'and stop no row that is sent in the replica role');
 };
 
 subtest 'refusals' => sub {

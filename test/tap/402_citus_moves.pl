@@ -25,7 +25,14 @@ sql($coordinator, q{
 	SELECT create_distributed_table('plain', 'id'), create_distributed_table('timed', 'id');
 
 	SELECT qht_attach('plain', '{id}', 50000, backfill => false);
-	SELECT qht_attach('timed', '{id}', 50000, within => '3 days', time_column => 'at')});
+	SELECT qht_attach('timed', '{id}', 50000, within => '3 days', time_column => 'at');
+
+	-- Citus has to make this one's indexes on a new shard before it makes the triggers.
+	CREATE TABLE indexed (id bigint, n serial, PRIMARY KEY (id, n)) PARTITION BY RANGE (n);
+	CREATE TABLE indexed_1 PARTITION OF indexed DEFAULT;
+	SELECT create_distributed_table('indexed', 'id');
+	SELECT qht_attach('indexed', '{id}', 1000, exact => true);
+	INSERT INTO indexed SELECT generate_series(1, 100)});
 
 # Each round sends a new id, repeats an old one, and deletes another and sends it again.  A
 # repeat goes to the other partition.  A client ends when it finds no row to update.
@@ -136,12 +143,13 @@ is( sql($coordinator, q{
 		SELECT count(*) FROM mails}),
 	200,
 	'a key that calls a function works on the new node');
+is(replay($coordinator, 'indexed', 200), '200|200', 'an exact filter has come through it all');
 
 my $filters = 0;
 $filters += sql($_, 'SELECT count(*) FROM qht_filters WHERE filter IS DISTINCT FROM target')
   for $coordinator, @workers;
 is( $filters,
-	sql($coordinator, "SELECT count(*) FROM pg_dist_shard WHERE logicalrelid::text !~ '^timed_'"),
+	sql($coordinator, "SELECT count(*) FROM pg_dist_shard WHERE logicalrelid::text !~ '_[12]\$'"),
 	'there is a filter for each shard, and none is left behind');
 
 # A worker crashes under the writers, and with a transaction open.
