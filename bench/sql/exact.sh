@@ -12,7 +12,7 @@ source "$(dirname "$0")/events.bash"
 way_names[lookup]='trigger that asks the index'
 way_names[exact]='qht, exact'
 sent=$((window / 2))
-rows=$((window / 100))
+rows=$((window / 200))
 
 sql <<SQL
 CREATE TABLE events (event_id uuid, at timestamptz, amount bigint) PARTITION BY RANGE (at);

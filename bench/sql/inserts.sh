@@ -141,9 +141,9 @@ for keys in "${key_kinds[@]}"; do
 done
 if wanted bulk_copy; then run load_bulk_copy bulk_copy; fi
 
-# Two bytes of buffers for each key, where a filter needs a dozen or more.
+# Eight bytes of buffers for each key, where a filter needs over twenty.
 if wanted outgrown; then
-    sql -c "ALTER SYSTEM SET shared_buffers = '$((window / 500 + 128))kB'"
+    sql -c "ALTER SYSTEM SET shared_buffers = '$((window / 125 + 128))kB'"
     restart_server fast
     for keys in "${key_kinds[@]}"; do run load_outgrown outgrown; done
 fi

@@ -20,6 +20,7 @@ newest() {
 # The rows are found by their location, so that the time is that of deleting them.
 measure_way() {
     local round
+    echo 'SET enable_seqscan = off;'
     echo 'DROP TABLE IF EXISTS events; CREATE TABLE events (LIKE stream);'
     # A filter's clock ticks about a thousand times in its `within`.
     case $1 in
