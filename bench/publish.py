@@ -52,10 +52,12 @@ def find_tables(pattern: re.Pattern[str], text: str) -> Tables:
             for title, body in pattern.findall(text) if body}
 
 
-def readable(figures: str) -> str:
-    """Drops the decimals that a timing cannot support, and groups the thousands."""
-    numbers = [float(figure) for figure in figures.split(" / ")]
-    return " / ".join(f"{n:,.0f}" if n >= 100 else f"{n:.{3 if n >= 10 else 2}g}" for n in numbers)
+def readable(figure: str) -> str:
+    """Drops the decimals that a measurement cannot support, and groups the thousands."""
+    number = float(figure)
+    if number >= 100 or figure.isdigit():
+        return f"{number:,.0f}"
+    return f"{number:.1f}" if number >= 1 else f"{number:.2g}"
 
 
 def sql_tables(path: Path) -> Tables:
@@ -69,7 +71,7 @@ def sql_tables(path: Path) -> Tables:
             figures.append([work, way, readable(cost), unit])
         elif kind == "cell":
             title, row, column, value = fields
-            cells[title][row][column] = readable(value)
+            cells[title][row][column] = " / ".join(map(readable, value.split(" / ")))
 
     tables: Tables = {}
     if figures:
