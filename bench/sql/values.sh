@@ -196,7 +196,7 @@ DECLARE
     step record := (SELECT qht_stream_all(filter, keys) FROM state FOR UPDATE);
 BEGIN
     UPDATE state SET filter = step.filter;
-    RETURN QUERY SELECT key FROM unnest(keys, step.duplicates) u (key, duplicate) WHERE NOT duplicate;
+    RETURN QUERY SELECT key FROM unnest(keys, step.duplicates) u (key, duplicate) WHERE duplicate IS NOT TRUE;
 END $$;
 
 CREATE SEQUENCE last_key;

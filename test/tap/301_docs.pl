@@ -22,6 +22,7 @@ my %setups = (
 	'README.md' => '',
 	'docs/recipes.md' => '',
 	'docs/reference.md' => $extension,
+	'docs/stored-filters.md' => $extension,
 	'docs/keys.md' => $extension,
 	'docs/sizing.md' => $extension,
 	'docs/filter-tables.md' => $tables,
