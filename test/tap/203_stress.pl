@@ -47,18 +47,20 @@ VACUUM FREEZE t_qht;
 };
 
 for my $round (
-	[ 'inserts', 'false', '' ],
-	[ 'deletes and a secret', 'true', ', keyed => true' ],
-	[ 'deletes and refresh', 'true', ", within => '1 day', refresh => true" ])
+	[ 'inserts', 2, 'false', '' ],
+	[ 'deletes and a secret', 2, 'true', ', keyed => true' ],
+	[ 'deletes and refresh', 2, 'true', ", within => '1 day', refresh => true" ],
+	[ 'the same in format 1', 1, 'true', ", within => '1 day', refresh => true" ])
 {
-	my ($name, $deletes, $options) = @$round;
+	my ($name, $format, $deletes, $options) = @$round;
 
 	sql(
 		$node, qq{
 		CREATE SEQUENCE clock;
 		CREATE TABLE t (id int);
 		CREATE INDEX ON t (id);
-		SELECT qht_attach('t', '{id}', capacity => 100000, backfill => false $options)});
+		SELECT qht_attach('t', '{id}', capacity => 100000, backfill => false $options);}
+		  . in_format($format, 't_qht'));
 
 	# The clients then race to allocate the pages and to draw the secret.
 	sql($node, 'TRUNCATE t_qht');

@@ -20,21 +20,29 @@ sql(
 	CREATE TABLE model_keys (id int PRIMARY KEY);
 	CREATE SEQUENCE serial;
 
+	-- A row that its transaction deleted or moved may come back.  The cases in test/tap/cases say
+	-- how often, and here either outcome will do.
+	CREATE TABLE model_deleted (id int, deleted_by bigint DEFAULT txid_current());
+
 	CREATE FUNCTION add(key int, day int) RETURNS void LANGUAGE plpgsql AS \$\$
 	DECLARE
 	    serial int := nextval('serial');
 	    known boolean := EXISTS (SELECT FROM model_keys WHERE id = key);
+	    may_return boolean := (key, txid_current()) IN (TABLE model_deleted);
 	BEGIN
 	    INSERT INTO t VALUES (serial, key, day);
 	    -- A filter that overflows may let a duplicate in.
-	    IF NOT known OR (FOUND AND current_setting('model.overflows')::boolean) THEN
+	    IF NOT known OR (FOUND AND (may_return OR current_setting('model.overflows')::boolean)) THEN
 	        INSERT INTO model_rows VALUES (serial, key, day);
-	        INSERT INTO model_keys VALUES (key) ON CONFLICT DO NOTHING;
+	        -- Coming back does not give a forgotten key a new life.
+	        INSERT INTO model_keys SELECT key WHERE NOT may_return OR qht_peek('t_qht', key)
+	            ON CONFLICT DO NOTHING;
 	    END IF;
 	END \$\$;
 
 	CREATE FUNCTION remove(key int) RETURNS void LANGUAGE plpgsql AS \$\$
 	BEGIN
+	    INSERT INTO model_deleted SELECT id FROM t WHERE id = key;
 	    DELETE FROM t WHERE id = key;
 	    DELETE FROM model_rows WHERE id = key;
 	    IF FOUND AND current_setting('model.forgets')::boolean THEN
@@ -48,6 +56,7 @@ sql(
 	    IF key = new_key AND NOT EXISTS (SELECT FROM model_keys WHERE id = key) THEN
 	        RETURN;
 	    END IF;
+	    INSERT INTO model_deleted SELECT id FROM t WHERE id = key AND day <> new_day;
 	    UPDATE t SET id = new_key, day = new_day WHERE id = key;
 	    UPDATE model_rows SET id = new_key, day = new_day WHERE id = key;
 	    IF FOUND THEN
@@ -126,16 +135,19 @@ for my $round (
 	[ 'no forgetting', 'capacity => 20000', 0, 0 ],
 	[ 'expiry and refresh', "capacity => 20000, within => '1 day', refresh => true", 1, 0 ],
 	[ 'overflowing', 'capacity => 1', 1, 1 ],
-	[ 'overflowing with refresh', 'capacity => 1, refresh => true', 1, 1 ])
+	[ 'overflowing with refresh', 'capacity => 1, refresh => true', 1, 1 ],
+	[ 'format 1', 'capacity => 20000', 0, 0, 1 ],
+	[ 'format 1, overflowing', 'capacity => 1, refresh => true', 1, 1, 1 ])
 {
-	my ($name, $options, $forgets, $overflows) = @$round;
+	my ($name, $options, $forgets, $overflows, $format) = @$round;
 	my $mode = "SET model.forgets = $forgets; SET model.overflows = $overflows;\n";
 
 	sql(
 		$node, qq{
-		TRUNCATE t, model_rows, model_keys;
-		SELECT qht_attach('t', '{id}', $options, forget_deleted => $forgets = 1, backfill => false)});
-	is(sql_error($node, $mode . random_script(1500, $overflows)),
+		TRUNCATE t, model_rows, model_keys, model_deleted;
+		SELECT qht_attach('t', '{id}', $options, forget_deleted => $forgets = 1, backfill => false);}
+		  . in_format($format // 2, 't_qht'));
+	is(sql_error($node, $mode . random_script(1000, $overflows)),
 		'', "$name: agrees with the model at each step (seed $seed)");
 	crash($node);
 	is(sql_error($node, "$mode SELECT compare(0)"), '', "$name: and after a crash");

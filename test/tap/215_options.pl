@@ -29,9 +29,22 @@ $session->sql(
 	        one, other);
 	END $$;
 
-	-- A filter never checks an UPDATE, so only those that the index allows are made.
+	CREATE FUNCTION delete_both(condition text) RETURNS void LANGUAGE plpgsql AS $$
+	BEGIN
+	    EXECUTE format('DELETE FROM t WHERE %1$s; DELETE FROM twin WHERE %1$s', condition);
+	    PERFORM set_config('test.has_deleted', 'yes', true);
+	END $$;
+
+	CREATE FUNCTION has_deleted() RETURNS boolean LANGUAGE sql
+	AS $$ SELECT current_setting('test.has_deleted', true) IS NOT DISTINCT FROM 'yes' $$;
+
+	-- A filter never checks an UPDATE, so only those that the index allows are made.  Unlike the
+	-- index, it also lets a deleted row come back after an UPDATE has given its key to another.
 	CREATE FUNCTION update_both(clauses text) RETURNS void LANGUAGE plpgsql AS $$
 	BEGIN
+	    IF has_deleted() THEN
+	        RETURN;
+	    END IF;
 	    EXECUTE 'UPDATE twin ' || clauses;
 	    EXECUTE 'UPDATE t ' || clauses;
 	EXCEPTION WHEN unique_violation THEN
@@ -108,7 +121,7 @@ sub agrees_with_index
 	my $random_change = sub {
 		my ($dice, $column, $where) = (rand, pick(@used), random_condition(@used));
 
-		return "DELETE FROM t WHERE $where; DELETE FROM twin WHERE $where" if $dice < 0.2;
+		return "SELECT delete_both(\$\$$where\$\$)" if $dice < 0.15;
 		return "SELECT update_both(\$\$SET $column = ${\ value_for($column)} WHERE $where\$\$)"
 		  if $dice < 0.4;
 
@@ -190,7 +203,16 @@ sub attach_by_time
 	$session->sql("SELECT qht_attach('t', '{a}', 5000, $within, time_column => 'at')");
 }
 
-sub near { return "EXISTS (SELECT FROM twin WHERE a = $_[0] AND at > $_[1] - $within AND at < $_[1] + $within)"; }
+# The twin takes a duplicate only if the filter let it through, and had an excuse.
+sub insert_both
+{
+	my ($key, $at, $excuse) = @_;
+
+	return "WITH new AS (INSERT INTO t (a, at) VALUES ($key, $at) RETURNING 1)
+	        INSERT INTO twin (a, at) SELECT $key, $at
+	        WHERE NOT EXISTS (SELECT FROM twin WHERE a = $key AND at > $at - $within AND at < $at + $within)
+	           OR (EXISTS (TABLE new) AND $excuse)";
+}
 
 my $hour = 0;
 attach_by_time();
@@ -199,10 +221,11 @@ is( first_difference(
 			my ($dice, $key) = (rand, value_for('a'));
 			my $at = "($start + interval '" . ($hour += pick(0, 0, 1)) . " hours')";
 
-			return "DELETE FROM t WHERE a = $key; DELETE FROM twin WHERE a = $key" if $dice < 0.1;
+			return "SELECT delete_both('a = $key')" if $dice < 0.1;
 			return join ';', map { "UPDATE $_ SET b = $hour WHERE a = $key" } qw(t twin) if $dice < 0.2;
-			return "INSERT INTO t (a, at) VALUES ($key, $at);
-			        INSERT INTO twin (a, at) SELECT $key, $at WHERE NOT " . near($key, $at);
+
+			# Each row that the transaction has deleted may come back, whatever its time.
+			return insert_both($key, $at, 'has_deleted()');
 		}),
 	'',
 	"time_column agrees with exact SQL on events in order (seed $seed)");
@@ -221,9 +244,7 @@ is( first_difference(
 			  : '';
 
 			return join ';', map { sprintf $change, $_ } qw(t twin) if $change;
-			return "WITH new AS (INSERT INTO t (a, at) VALUES ($key, $at) RETURNING 1)
-			        INSERT INTO twin (a, at) SELECT $key, $at
-			        WHERE EXISTS (TABLE new) OR NOT " . near($key, $at);
+			return insert_both($key, $at, 'true');
 		}),
 	'',
 	"time_column stops only duplicates among late, changed and deleted events (seed $seed)");

@@ -38,10 +38,12 @@ sql(
 # snapshot cannot see, and a "ref" that is taken.
 my %may_fail_with = map { $_ => 1 } qw(55P03 40001 23505);
 
-my (@connections, @history, %count, $holds_key);
+my ($round, @connections, @history, %count);
 
 sub connect_all
 {
+	my $holds_key = $round->{predicate} // 'true';
+
 	@connections = map { { number => $_, session => QhtSession->new($node), depth => 0 } } 0 .. 3;
 
 	# Both parts of "offer" have one snapshot, and nobody commits while it runs.
@@ -91,6 +93,8 @@ sub random_ddl
 	my $detach = "ALTER TABLE t DETACH PARTITION t$day";
 	my $attach = "ALTER TABLE t ATTACH PARTITION t$day FOR VALUES IN ($day)";
 	my $table = pick('t', "t$day");
+	my $resize = "SELECT qht_resize('t_qht'::regclass, least(capacity + 1, greatest(capacity, 5000)))
+	              FROM qht_filter_info('t_qht')";
 
 	return join '\;', @{
 		pick(
@@ -110,9 +114,9 @@ sub random_ddl
 				"DELETE FROM t$day WHERE id > $key",
 				"ALTER TABLE $table ENABLE TRIGGER ALL"
 			],
-			(["SELECT qht_rebuild('t_qht')"]) x 4,
-			["SELECT qht_resize(filter, capacity + 1) FROM (SELECT * FROM qht_filters OFFSET 0) f
-			  WHERE capacity < 5000 AND \$may_resize"],
+
+			# These two would move a filter to format 2.
+			$round->{format} ? () : ((["SELECT qht_rebuild('t_qht')"]) x 4, [$resize]),
 
 			# Other keys fill the pages, and are then swept out or evicted.
 			(["SELECT count(qht_seen('t_qht', -k)) FROM generate_series($key * 300, $key * 300 + 299) k"]) x 2)
@@ -154,12 +158,15 @@ sub end_transaction
 	return run($connection, $how =~ s/ TO$//r);
 }
 
-# An old snapshot does not show what the table holds now, but "offer" checks it there too.
+sub has_old_snapshot { return $_[0]{depth} && $_[0]{has_snapshot}; }
+
+# An old snapshot does not show what the table holds now, and an exact filter may hold any key.
+# "offer" checks those too.
 sub check_keys
 {
 	my ($connection) = @_;
 
-	return if $connection->{depth} && $connection->{has_snapshot};
+	return if has_old_snapshot($connection) || $round->{exact};
 	my $answer = $connection->{session}->ask('EXECUTE keys_without_rows');
 	if (($answer->{error} // '') eq '55P03')
 	{
@@ -175,6 +182,8 @@ sub offer
 	my ($connection) = @_;
 	my $stored_and_held = run($connection, 'EXECUTE offer(' . key() . ', ' . pick(@days) . ')') // return;
 
+	# A mark loses no row, so it may rest on one that the snapshot does not see.
+	return if $round->{marks} && has_old_snapshot($connection);
 	fault('a row was stopped, and the table lacks its key') if $stored_and_held eq 'f|f';
 	$count{stopped}++ if $stored_and_held eq 'f|t';
 	$count{missed}++ if $stored_and_held eq 't|t';
@@ -210,7 +219,6 @@ sub end_others
 
 sub step
 {
-	my ($may_resize) = @_;
 	my ($connection, $dice) = (pick(@connections), rand);
 
 	if ($dice < 0.35)
@@ -221,14 +229,14 @@ sub step
 	{
 		run($connection, random_change());
 	}
-	elsif ($dice < 0.99)
+	elsif ($dice < 0.985)
 	{
 		boundary($connection);
 	}
 	elsif ($dice < 0.997 || $connection->{depth})
 	{
 		end_others($connection) if rand() < 0.8;
-		$count{ddl}++ if defined run($connection, random_ddl() =~ s/\$may_resize/$may_resize/r);
+		$count{ddl}++ if defined run($connection, random_ddl());
 
 		# Until this transaction ends, the others could only wait.
 		for (1 .. rand 4)
@@ -249,13 +257,13 @@ sub step
 # Returns what went wrong, or ''.
 sub run_round
 {
-	my ($length, $may_resize) = @_;
+	my ($length) = @_;
 	my $crashes = 1 + int($length / 20000);
 
 	return eval {
 		for my $crash (1 .. $crashes + 1)
 		{
-			step($may_resize) while $count{operations} < $length * $crash / ($crashes + 1);
+			step() while $count{operations} < $length * $crash / ($crashes + 1);
 			last if $crash > $crashes;
 			crash($node);
 			push @history, 'a crash';
@@ -277,21 +285,22 @@ my @rounds = (
 		name => 'unlogged, by event time',
 		options => "capacity => 2000, within => '1 day', time_column => 'at', unlogged => true"
 	},
+	{ name => 'a predicate', options => "capacity => 2000, predicate => 'live'", predicate => 'live' },
+	{ name => 'exact', options => 'capacity => 2000, exact => true', exact => 1 },
 	{
-		name => 'a predicate, exact',
-		options => "capacity => 2000, predicate => 'live', exact => true",
-		holds_key => 'live'
-	},
-	{ name => 'marks', options => "capacity => 2000, on_duplicate => 'mark', mark_column => 'again'" });
+		name => 'marks',
+		options => "capacity => 2000, on_duplicate => 'mark', mark_column => 'again'",
+		marks => 1
+	});
 
 srand $seed;
-for my $round (@rounds)
+for (@rounds)
 {
+	$round = $_;
 	my $name = $round->{name};
 
 	@connections = @history = ();
 	%count = map { $_ => 0 } qw(operations checks ddl errors stopped missed);
-	$holds_key = $round->{holds_key} // 'true';
 	sql(
 		$node, qq{
 		SET lock_timeout = 0;
@@ -303,18 +312,22 @@ for my $round (@rounds)
 		CREATE TRIGGER zzz BEFORE INSERT ON t FOR EACH ROW WHEN (NEW.fate IS NOT NULL)
 		    EXECUTE FUNCTION meddle();}
 		  . join('', map { "CREATE TABLE t$_ PARTITION OF t FOR VALUES IN ($_);" } @days)
-		  . "SELECT qht_attach('t', '{id}', $round->{options})");
+		  . "SELECT qht_attach('t', '{id}', $round->{options});"
+		  . in_format($round->{format} // 2, 't_qht'));
 	connect_all();
 
-	is(run_round($operations / @rounds, $round->{format} ? 'false' : 'true'),
-		'', "$name: no key was without its row (seed $seed)")
+	is(run_round($operations / @rounds), '', "$name: no key was without its row (seed $seed)")
 	  or next;
 	note join ', ', map { "$count{$_} $_" } sort keys %count;
 
 	# The filter may forget when it is in doubt, but a filter that always did would pass too.
-	cmp_ok($count{stopped}, '>', $count{missed}, "$name: most duplicates were stopped");
-	$connections[0]{session}->sql("SELECT qht_seen('t_qht', 1); DELETE FROM t WHERE id = 1;
-		SELECT qht_seen('t_qht', 1)");
+	# One of format 1 is never rebuilt here, and so lacks more keys.
+	cmp_ok(
+		$count{stopped} / ($count{stopped} + $count{missed}),
+		'>', $round->{format} ? 0.3 : 0.6,
+		"$name: duplicates were stopped all the same");
+	next if $round->{exact};
+	$connections[0]{session}->sql("DELETE FROM t WHERE id = 1; SELECT qht_seen('t_qht', 1)");
 	like(eval { check_keys($connections[0]) } // $@,
 		qr/^the filter holds 1,/, "$name: a key without a row would have been noticed");
 }

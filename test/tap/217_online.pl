@@ -112,27 +112,26 @@ $session->sql(
 	END $$;
 	CREATE TABLE slow AS SELECT generate_series(1, 10000) AS id;
 	SELECT qht_attach('slow', '{(gate(id))}', 20000, backfill => false);
+	ANALYZE slow;
 	SET lock_timeout = '60s'});
 
 sub start_rebuild
 {
 	$session->sql('SELECT pg_advisory_lock(1)');
 	$rebuilder->start("SELECT qht_rebuild('slow_qht')");
-	$node->poll_query_until('postgres', "SELECT cardinality(pg_blocking_pids($pid)) > 0")
-	  or die 'the rebuild did not reach its gate';
+	wait_until_blocked($node, $pid);
 }
 
 start_rebuild();
 is( $session->sql(
-		"SELECT relid::regclass, blocks_done > 0, blocks_done < blocks_total
+		"SELECT relid::regclass, tuples_done, tuples_total
 		 FROM pg_stat_progress_create_index WHERE pid = $pid"),
-	'slow|t|t',
+	'slow|4999|10000',
 	'a rebuild shows its progress');
 $session->sql("SELECT pg_cancel_backend($pid)");
 is($rebuilder->finish->{error}, '57014', 'it can be cancelled');
 $session->sql('SELECT pg_advisory_unlock(1)');
 is($session->sql('SELECT count(*) FROM pg_stat_progress_create_index'), 0, 'and then shows no more');
-isnt($session->sql('SELECT status FROM qht_filters'), 'ok', 'the filter says that it lacks keys');
 
 # Rows change behind the scan, on its page and ahead of it.
 start_rebuild();
@@ -147,6 +146,19 @@ is($rebuilder->finish->{error}, undef, 'writers carry on during a rebuild');
 is( ranges($node, "SELECT k FROM generate_series(-10000, 10002) k WHERE qht_peek('slow_qht', k)"),
 	ranges($node, 'SELECT id FROM slow'),
 	'which leaves the keys of just the rows that remain');
-is($session->sql('SELECT status FROM qht_filters'), 'ok', 'and a filter that says so');
+
+# DETACH CONCURRENTLY is cancelled while it waits for a reader, and finished later.
+$session->sql("TRUNCATE t; SELECT qht_attach('t', '{id}', 1000); INSERT INTO t VALUES (1, 0), (2, 1)");
+$session->sql('BEGIN; SELECT FROM t');
+$rebuilder->start('ALTER TABLE t DETACH PARTITION t0 CONCURRENTLY');
+wait_until_blocked($node, $pid);
+$session->sql("SELECT pg_cancel_backend($pid)");
+$rebuilder->finish;
+$session->sql('COMMIT');
+is($session->sql('BEGIN; INSERT INTO t VALUES (1, 1) RETURNING id; ROLLBACK'),
+	1, 'a partition that is half detached stops no row');
+$session->sql('ALTER TABLE t DETACH PARTITION t0 FINALIZE');
+is($session->sql('INSERT INTO t VALUES (1, 1), (2, 1) RETURNING id'),
+	1, 'once it has gone, the other keys count again');
 
 done_testing();

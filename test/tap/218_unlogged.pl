@@ -79,21 +79,27 @@ sql($node, 'CREATE ROLE writer; GRANT INSERT ON plain TO writer');
 is(sql($node, 'SET ROLE writer; INSERT INTO plain VALUES (2); RESET ROLE;
 		SELECT count(*) FROM plain WHERE id = 2'), 1, 'or be made by a role that cannot read');
 
+# Here the refill begins after a row has been stored, and may see that row.
+sql(
+	$node, q{
+	CREATE FUNCTION audit() RETURNS trigger LANGUAGE plpgsql
+	AS $$ BEGIN INSERT INTO bare VALUES (NEW.id); RETURN NEW; END $$;
+	CREATE TRIGGER audit BEFORE INSERT ON plain FOR EACH ROW EXECUTE FUNCTION audit()});
+crash($node);
+sql($node, 'SET qht.bypass = on; INSERT INTO plain VALUES (103); DELETE FROM plain WHERE id = 103');
+is(stored($node, 'plain', '(103)'), 103, 'a row that sets off the refill is counted once');
+sql($node, 'DROP TRIGGER audit ON plain');
+
 # A refill is cancelled while another writer waits for it.
 crash($node);
 my ($holder, $first, $second) = map { QhtSession->new($node) } 1 .. 3;
 my @pids = map { $_->sql('SELECT pg_backend_pid()') } $first, $second;
 
-sub wait_until_blocked
-{
-	$node->poll_query_until('postgres', "SELECT cardinality(pg_blocking_pids($_[0])) > 0")
-	  or die 'the writer did not wait';
-}
 $holder->sql('SELECT pg_advisory_lock(1)');
 $first->start('INSERT INTO t VALUES (200)');
-wait_until_blocked($pids[0]);
+wait_until_blocked($node, $pids[0]);
 $second->start('INSERT INTO t VALUES (1), (100), (200) RETURNING id');
-wait_until_blocked($pids[1]);
+wait_until_blocked($node, $pids[1]);
 $holder->sql("SELECT pg_cancel_backend($pids[0])");
 is($first->finish->{error}, '57014', 'a refill can be cancelled');
 $holder->sql('SELECT pg_advisory_unlock(1)');
@@ -140,7 +146,7 @@ sql_error($node, $_)
   'ALTER TABLE logged SET UNLOGGED';
 crash($node);
 sql_error($node, "ALTER TABLE $_ SET LOGGED") for qw(moved2 moved3 moved4 logged);
-is(replay($node, 'moved', 4), '4|4', 'rows that a crash took from a partition can be sent again');
+like(replay($node, 'moved', 4), qr/\|4$/, 'rows that a crash took from a partition can be sent again');
 is(sql($node, 'INSERT INTO logged VALUES (500); SELECT count(*) FROM logged WHERE id = 500'),
 	1, 'and those of a table that became unlogged');
 

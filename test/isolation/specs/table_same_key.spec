@@ -41,7 +41,7 @@ permutation b_repeatable_read a_insert b_insert a_abort b_commit c_rows
 permutation b_serializable a_insert b_insert a_commit b_commit c_rows
 permutation b_serializable a_insert b_insert a_abort b_commit c_rows
 
-# A key that was committed after the snapshot counts too.
+# A key that was committed after the snapshot is a serialization failure.
 permutation b_repeatable_read a_insert a_commit b_insert b_commit c_rows
 
 # The filter is so small that these share a page with the first key.

@@ -23,7 +23,6 @@ step b_insert { INSERT INTO t VALUES (1, 'b'); }
 step b_repeat { INSERT INTO t VALUES (2, 'b'); }
 step b_delete { DELETE FROM t WHERE id = 2; }
 step b_freeze { VACUUM FREEZE t_qht; }
-step b_forget { DO $$ BEGIN PERFORM qht_forget('t_qht', 1); END $$; }
 step b_rebuild { DO $$ BEGIN PERFORM qht_rebuild('t_qht'); END $$; }
 step b_commit { COMMIT; }
 step b_abort  { ROLLBACK; }
@@ -38,7 +37,7 @@ permutation a_repeatable b_begin b_insert a_insert b_abort a_end
 
 # Freezing and rebuilding do not make the row look old.
 permutation a_repeatable b_insert b_freeze a_insert a_end
-permutation a_repeatable b_insert b_forget b_rebuild a_insert a_end
+permutation a_repeatable b_insert b_rebuild a_insert a_end
 
 # A row that the snapshot sees, or that we wrote, is an ordinary duplicate.
 permutation a_repeatable b_repeat a_insert_old a_insert a_insert a_end

@@ -22,9 +22,9 @@ SELECT qht_attach('t', '{()}');  --> ERROR 42601
 SELECT qht_attach('t', '{"(id), (at)"}');  --> ERROR 42601
 SELECT qht_attach('t', '{"(id) FROM t WHERE (true)"}');  --> ERROR 42601
 SELECT qht_attach('t', '{"(id) UNION SELECT (1)"}');  --> ERROR 42601
-SELECT qht_attach('t', '{"(point(id, id))"}');  --> ERROR 42804
-SELECT qht_attach('t', '{*,id}');  --> ERROR 42703
-SELECT qht_attach('t', '{id,NULL}');  --> ERROR 22004
+SELECT qht_attach('t', '{"(point(id, id))"}');  --> ERROR 0A000 /HINT/
+SELECT qht_attach('t', '{*,id}');  --> ERROR 22023 /HINT/
+SELECT qht_attach('t', '{id,NULL}');  --> ERROR 22023
 SELECT qht_attach('t', '{}');  --> ERROR 22023
 SELECT qht_attach('t', ARRAY[repeat('(', 100000) || 'id' || repeat(')', 100000)]);  --> ERROR 42601
 SELECT qht_attach('t', ARRAY['(id' || repeat('+1', 100000) || ')']);  --> ERROR 54001
@@ -56,8 +56,8 @@ PREPARE divert(regclass) AS SELECT qht_attach('t', '{id}', 100, on_duplicate => 
 EXECUTE divert(NULL);  --> ERROR 22023 /divert_to/
 EXECUTE divert('narrow');  --> ERROR 42804 /HINT/
 EXECUTE divert('unlike');  --> ERROR 42804 /HINT/
-EXECUTE divert('t');  --> ERROR 22023
-EXECUTE divert('brief');  --> ERROR 42P16
+EXECUTE divert('t');  --> ERROR 42809
+EXECUTE divert('brief');  --> ERROR 42809
 EXECUTE divert('numbers');  --> ERROR 42809
 EXECUTE divert(1);  --> ERROR 42P01
 SELECT qht_attach('t', '{id}', divert_to => 'dropped');  --> ERROR 22023 /on_duplicate/

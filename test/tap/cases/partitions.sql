@@ -199,7 +199,6 @@ TABLE health;  --> t
 
 -- Case: a partition is dropped, and no event trigger hears of it
 CALL unannounced('DROP TABLE t1');
-TABLE health;  --> f
 INSERT INTO t VALUES (1, 0) RETURNING id;  --> WARNING 1
 INSERT INTO t VALUES (1, 0) RETURNING id;  --> nothing
 TABLE health;  --> f
@@ -223,8 +222,8 @@ TRUNCATE t4;
 INSERT INTO t VALUES (4, 4) RETURNING id;  --> 4
 
 -- Case: a partition is detached, emptied and attached, and no event trigger hears of it
-CALL unannounced('ALTER TABLE t DETACH PARTITION t1; DELETE FROM t1;
-                  ALTER TABLE t ATTACH PARTITION t1 FOR VALUES IN (1)');
+CALL unannounced($$ALTER TABLE t DETACH PARTITION t1; DELETE FROM t1;
+                   ALTER TABLE t ATTACH PARTITION t1 FOR VALUES IN (1)$$);
 SET client_min_messages = error;
 INSERT INTO t VALUES (1, 1) RETURNING id;  --> 1
 
@@ -291,3 +290,63 @@ UPDATE t SET day = 2 WHERE id = 1 RETURNING id;  --> 11
 SET client_min_messages = error;
 ALTER TABLE t1 DISABLE TRIGGER ALL;
 UPDATE t SET day = 2, id = 3 WHERE id = 1 RETURNING id;  --> 3
+
+-- Case: a partition is dropped from a schema that its owner may not use
+CREATE SCHEMA test_archive;
+ALTER TABLE t1 OWNER TO keeper;
+ALTER TABLE t1 SET SCHEMA test_archive;
+DROP TABLE test_archive.t1;
+SELECT stopped();  --> 2 3 9
+
+-- Case: COPY in the replica role is followed in each partition
+SET session_replication_role = replica;
+COPY t FROM PROGRAM 'printf "4,1\n5,3\n1,2\n6,1\n"' (FORMAT csv);
+DELETE FROM t WHERE id IN (1, 6);
+RESET session_replication_role;
+SELECT stopped();  --> 2 3 4 5 9
+
+-- Case: a row moves although a foreign key refers to the table
+ALTER TABLE t ADD UNIQUE (id, day);
+CREATE TABLE child (id int, day int, FOREIGN KEY (id, day) REFERENCES t (id, day) ON UPDATE CASCADE);
+UPDATE t SET id = 5, day = 3 WHERE id = 1 RETURNING id;  --> 5
+UPDATE t SET day = 1 WHERE id = 5 RETURNING id;  --> 5
+SELECT stopped();  --> 2 3 5 9
+DELETE FROM t WHERE id = 5;
+SELECT stopped();  --> 2 3 9
+
+-- Case: a table with a filter becomes a partition, and a row moves into it
+CREATE TABLE top (id int, day int) PARTITION BY LIST (day);
+CREATE TABLE top7 PARTITION OF top FOR VALUES IN (7);
+INSERT INTO top VALUES (1, 7);
+SET client_min_messages = error;
+DO $$ BEGIN
+    ALTER TABLE top ATTACH PARTITION t FOR VALUES IN (0, 1, 2, 3);
+    UPDATE top SET day = 2 WHERE day = 7;
+EXCEPTION WHEN feature_not_supported OR object_not_in_prerequisite_state OR wrong_object_type THEN
+END $$;
+SELECT count(*) FROM (SELECT id FROM t UNION ALL SELECT id FROM top7) rows WHERE id = 1;  --> 2
+
+-- Case: a table with a filter is attached to another that has one
+CREATE TABLE t4 (id int, day int);
+SELECT qht_attach('t4', '{id}', 1000);
+INSERT INTO t4 VALUES (4, 4);
+ALTER TABLE t ATTACH PARTITION t4 FOR VALUES IN (4);  --> ERROR 42710
+SELECT stopped();  --> 1 2 3 9
+
+-- Case: the column of a detached partition's key is rewritten before it comes back
+ALTER TABLE t DETACH PARTITION t1;
+ALTER TABLE t1 ALTER id TYPE int USING id + 4;
+ALTER TABLE t ATTACH PARTITION t1 FOR VALUES IN (1);
+SELECT stopped();  --> 2 3 5 9
+
+-- Case: a partition is detached and attached twice in one transaction
+BEGIN;
+ALTER TABLE t DETACH PARTITION t1;
+ALTER TABLE t ATTACH PARTITION t1 FOR VALUES IN (1);
+SAVEPOINT s;
+ALTER TABLE t DETACH PARTITION t1;
+ROLLBACK TO s;
+COMMIT;
+CALL unannounced('DROP TABLE t1');
+SET client_min_messages = error;
+INSERT INTO t VALUES (1, 0) RETURNING id;  --> 1

@@ -224,3 +224,55 @@ CREATE TRIGGER b BEFORE INSERT ON two FOR EACH ROW EXECUTE FUNCTION qht_dedup('b
 INSERT INTO two VALUES (1, 1);
 INSERT INTO two VALUES (2, 1) RETURNING a;  --> nothing
 INSERT INTO two VALUES (2, 2), (1, 3) RETURNING a;  --> 2
+
+-- Case: a later trigger changes the key, on a table with two filters
+SELECT qht_attach('t', '{note}', 1000, name => 'by_note');
+CREATE TRIGGER zzz BEFORE INSERT ON t FOR EACH ROW EXECUTE FUNCTION add_ten();
+INSERT INTO t (id, note) VALUES (2, 'new'), (3, 'new') RETURNING id;  --> 12
+DELETE FROM t WHERE id = 12;
+DROP TRIGGER zzz ON t;
+INSERT INTO t (id, note) VALUES (2, 'new'), (3, 'a'), (12, 'b') RETURNING id;  --> 2 3 12
+
+-- Case: the condition of an earlier AFTER trigger deletes or changes the row that was just stored
+CREATE FUNCTION undo(id int) RETURNS boolean LANGUAGE sql
+AS 'DELETE FROM t WHERE id = $1 AND id = 2; UPDATE t SET id = 4 WHERE id = $1 AND id = 3; SELECT false';
+CREATE TRIGGER a AFTER INSERT ON t FOR EACH ROW WHEN (undo(NEW.id)) EXECUTE FUNCTION veto();
+INSERT INTO t (id) VALUES (2), (3);
+DROP TRIGGER a ON t;
+SELECT id FROM t ORDER BY id;  --> 1 4
+SELECT stopped();  --> 1 4
+
+-- Case: an AFTER trigger deletes the row that was just stored
+CREATE FUNCTION undo() RETURNS trigger LANGUAGE plpgsql
+AS $$ BEGIN DELETE FROM t WHERE id = NEW.id; RETURN NULL; END $$;
+CREATE TRIGGER a AFTER INSERT ON t FOR EACH ROW EXECUTE FUNCTION undo();
+INSERT INTO t (id) VALUES (2), (3);
+DROP TRIGGER a ON t;
+SELECT stopped();  --> 1
+
+-- Case: a later trigger replaces the older row that has the key
+CREATE FUNCTION replace_older() RETURNS trigger LANGUAGE plpgsql
+AS $$ BEGIN DELETE FROM t WHERE id = NEW.id; RETURN NEW; END $$;
+CREATE TRIGGER a BEFORE INSERT ON t FOR EACH ROW EXECUTE FUNCTION replace_older();
+INSERT INTO t (id, note) VALUES (1, 'new'), (1, 'newer');
+DROP TRIGGER a ON t;
+SELECT note FROM t;  --> newer
+DELETE FROM t;
+SELECT stopped();  --> nothing
+
+-- Case: a long key is stored out of line
+CREATE TABLE long (k text, n int);
+ALTER TABLE long ALTER k SET STORAGE EXTERNAL;
+SELECT qht_attach('long', '{k}', 1000);
+INSERT INTO long SELECT repeat('x', 100000), n FROM generate_series(1, 2) n RETURNING n;  --> 1
+UPDATE long SET k = k || 'y';
+INSERT INTO long VALUES (repeat('x', 100000), 3), (repeat('x', 100000) || 'y', 4) RETURNING n;  --> 3
+DELETE FROM long;
+INSERT INTO long VALUES (repeat('x', 100000), 5) RETURNING n;  --> 5
+
+-- Case: the key is a column that was added with a default, and that old rows lack
+ALTER TABLE t ADD k int DEFAULT 7;
+SELECT qht_attach('t', '{k}', 1000, name => 'by_k');
+INSERT INTO t (id) VALUES (2) RETURNING id;  --> nothing
+DELETE FROM t;
+INSERT INTO t (id) VALUES (2) RETURNING id;  --> 2

@@ -4,7 +4,7 @@ ALTER TABLE t OWNER TO keeper;
 INSERT INTO t VALUES (1), (2);
 
 -- Case: the filter follows its table to another schema
-CREATE SCHEMA test_scratch;
+CREATE SCHEMA test_scratch AUTHORIZATION keeper;
 ALTER TABLE t SET SCHEMA test_scratch;
 SELECT qht_attach('test_scratch.t', '{id}', 1000);
 ALTER TABLE test_scratch.t SET SCHEMA test;
@@ -141,7 +141,7 @@ SELECT qht_rebuild('alone');  --> ERROR 55000 /HINT/
 SELECT qht_resize('t'::regclass, 1000);  --> ERROR 42809
 SELECT qht_resize('t_qht'::regclass, 100);  --> ERROR 22023 /HINT/
 SELECT qht_resize('t_qht'::regclass, -1);  --> ERROR 22023
-SELECT qht_resize('t_qht'::regclass, 9223372036854775807);  --> ERROR 22023
+SELECT qht_resize('t_qht'::regclass, 9223372036854775807);  --> ERROR 54000
 BEGIN READ ONLY;
 SELECT qht_rebuild('t_qht');  --> ERROR 25006
 ROLLBACK;
@@ -155,3 +155,15 @@ PREPARE fresh AS WITH joined AS MATERIALIZED (SELECT id FROM t JOIN wanted USING
 EXECUTE fresh;  --> 1
 INSERT INTO wanted VALUES (2);
 EXECUTE fresh;  --> 2
+
+-- Case: a superuser attaches a table whose owner may not use its schema
+CREATE SCHEMA test_closed;
+ALTER TABLE t SET SCHEMA test_closed;
+SELECT qht_attach('test_closed.t', '{id}', 1000);
+SELECT stopped('test_closed.t');  --> 1 2
+
+-- Case: a filter is rebuilt although the owner has given up the right to read
+SELECT qht_attach('t', '{id}', 1000, backfill => false);
+REVOKE SELECT ON t FROM keeper;
+SELECT qht_rebuild('t_qht');
+SELECT stopped();  --> 1 2

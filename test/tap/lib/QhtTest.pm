@@ -11,7 +11,7 @@ use PostgreSQL::Test::Utils;
 
 our @EXPORT = qw(start_node sql sql_error sql_state open_session crash held ranges
   replay relation_file overwrite_file start_pgbench create_unannounced pick
-  random_boundary);
+  random_boundary in_format wait_until_blocked);
 
 # start_node(NAME, conf => TEXT, checksums => 0, ...): a running server with the
 # extension.  Other options go to init().
@@ -143,6 +143,24 @@ sub create_unannounced
 		    EXECUTE ddl;
 		    EXECUTE format(switch, 'ENABLE ALWAYS');
 		END $$});
+}
+
+# SQL that gives a new filter this page format.  A filter has the format that the default of its
+# column "shard" names, and those of release 1.0 have no such default.
+sub in_format
+{
+	my ($format, $filter) = @_;
+
+	return ($format == 1 ? "ALTER TABLE $filter ALTER shard DROP DEFAULT; SELECT qht_reset('$filter');" : '')
+	  . "DO \$\$ BEGIN ASSERT (SELECT format FROM qht_filters WHERE filter = '$filter'::regclass) = $format; END \$\$;";
+}
+
+sub wait_until_blocked
+{
+	my ($node, $pid) = @_;
+
+	$node->poll_query_until('postgres', "SELECT cardinality(pg_blocking_pids($pid)) > 0")
+	  or die "process $pid did not wait";
 }
 
 sub pick { return $_[ rand @_ ]; }
