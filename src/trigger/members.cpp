@@ -135,18 +135,18 @@ find_member(List *members, Oid table)
     return nullptr;
 }
 
-bool
-has_blocks(Oid table)
+BlockNumber
+blocks_of(Oid table)
 {
     Relation relation = try_relation_open(table, AccessShareLock);
 
     if (relation == nullptr)
-        return false;
+        return 0;
 
     const BlockNumber blocks = RelationGetNumberOfBlocks(relation);
 
     relation_close(relation, AccessShareLock);
-    return blocks > 0;
+    return blocks;
 }
 
 bool
@@ -154,7 +154,7 @@ has_any_blocks(List *members)
 {
     for (const Member *member : each<Member>(members))
     {
-        if (member->holds_rows && has_blocks(member->table))
+        if (member->holds_rows && blocks_of(member->table) > 0)
             return true;
     }
     return false;

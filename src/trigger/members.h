@@ -8,6 +8,11 @@
 
 #include "pg/list.h"
 
+extern "C"
+{
+#include "storage/block.h"
+}
+
 namespace qht
 {
 
@@ -29,8 +34,10 @@ List *members_of(Oid table);
 /* The member for a table, or NULL. */
 const Member *find_member(List *members, Oid table);
 
-/* Might it, or any of them, have rows? */
-bool has_blocks(Oid table);
+/* Zero if it has been dropped. */
+BlockNumber blocks_of(Oid table);
+
+/* Might any of them have rows? */
 bool has_any_blocks(List *members);
 
 /* The table that a partition or an inheritance child belongs to, or InvalidOid. */

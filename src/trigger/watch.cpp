@@ -36,6 +36,9 @@ constexpr int64 kNotesPerWindow = 64;
 /* Reading this many blocks of a departing member takes no time to speak of. */
 constexpr BlockNumber kFewBlocks = 32;
 
+/* 128 MB, which takes a second or two. */
+constexpr uint64 kMostBlocksRefilled = 16384;
+
 HTAB *watches = nullptr;
 Watch *valid_watches = nullptr;
 uint64 invalidations = 0;
@@ -125,7 +128,7 @@ has_lost_rows(const FilterTable &table, const RosterEntry &entry, const Member *
         return entry.left_by == 0 &&
                (entry.joined_by == 0 || fate_of(table, entry.joined_by) == Fate::Own);
     return (!member->has_statement_trigger && member->storage != entry.storage) ||
-           (entry.is_volatile != 0 && !has_blocks(entry.table));
+           (entry.is_volatile != 0 && blocks_of(entry.table) == 0);
 }
 
 /* Brings the entries up to date, and returns the latest time that a key without a row may have. */
@@ -164,13 +167,30 @@ update_entries(Roster *roster, List *members)
     return doubted;
 }
 
+/* Writers wait for a refill, so it must be limited by the window or by the size of the table. */
+bool
+is_worth_refilling(const FilterTable &table, List *members)
+{
+    const Attachment *attachment = attachment_of_filter(RelationGetRelid(table.relation));
+    uint64 blocks = 0;
+
+    if (attachment == nullptr || !can_fill(table, *attachment))
+        return false;
+    if (table.shape.promise.within != 0)
+        return true;
+    for (const Member *member : each<Member>(members))
+        blocks += member->is_followed ? blocks_of(member->table) : 0;
+    return blocks <= kMostBlocksRefilled;
+}
+
 /* Keys with an event time never expire by themselves, so old ones are left for a later sweep. */
 void
-stop_believing(Roster *roster, Oid target, TimestampTz doubted)
+stop_believing(Roster *roster, List *members, TimestampTz doubted)
 {
     const FilterTable &table = *roster->table;
 
-    if (doubted == DT_NOBEGIN || roster->header.tolerates_loss != 0 || table.is_blank())
+    if (doubted == DT_NOBEGIN || members == NIL || roster->header.tolerates_loss != 0 ||
+        table.is_blank())
         return;
     if (has_expired(table, doubted) || !roster->is_writable)
     {
@@ -178,14 +198,30 @@ stop_believing(Roster *roster, Oid target, TimestampTz doubted)
             roster->header.distrusted = std::max(roster->header.distrusted, doubted);
         return;
     }
+
+    const bool refills = is_worth_refilling(table, members);
+
     forget_keys_until(table, doubted);
-    if (roster->header.status != FilterStatus::Refilling)
-        roster->header.status = FilterStatus::PartitionLost;
+    roster->header.status = refills ? FilterStatus::Refilling : FilterStatus::PartitionLost;
     ereport(WARNING,
             (errmsg("rows have left table \"%s\" without notice to filter table \"%s\"",
-                    get_rel_name(target), RelationGetRelationName(table.relation)),
-             errdetail("The keys that they may have had are forgotten, so duplicates can get in."),
-             errhint("Call qht_rebuild() on the filter.")));
+                    get_rel_name(static_cast<Member *>(linitial(members))->table),
+                    RelationGetRelationName(table.relation)),
+             refills ? errdetail("The filter is refilled from the rows that remain.")
+                     : errdetail("The keys that they may have had are forgotten, so duplicates "
+                                 "can get in."),
+             refills ? 0 : errhint("Call qht_rebuild() on the filter.")));
+}
+
+/* TimescaleDB copies our triggers to a new chunk, but not that they fire in every role. */
+void
+adjust_new_chunks(List *members)
+{
+    for (const Member *member : each<Member>(members))
+    {
+        if (TransactionIdIsValid(member->followed_since) && !member->has_statement_trigger)
+            adjust_triggers(member->table);
+    }
 }
 
 void
@@ -236,7 +272,7 @@ compare_roster(Watch *watch, FilterTable *table)
     const uint64 invalidations_before = invalidations;
     List *members = members_of(watch->target);
 
-    stop_believing(&roster, watch->target, update_entries(&roster, members));
+    stop_believing(&roster, members, update_entries(&roster, members));
     remember_members(watch, members);
     watch->tolerates_loss = roster.header.tolerates_loss != 0;
     watch->floor = roster.header.floor;
@@ -245,6 +281,8 @@ compare_roster(Watch *watch, FilterTable *table)
         refill(&roster, watch, table, members);
     else
         close_roster(&roster);
+    if (roster.is_writable)
+        adjust_new_chunks(members);
     return roster.is_writable && invalidations == invalidations_before;
 }
 
