@@ -10,6 +10,7 @@ extern "C"
 #include "access/genam.h"
 #include "access/tableam.h"
 #include "catalog/pg_inherits.h"
+#include "catalog/pg_namespace.h"
 #include "catalog/pg_publication.h"
 #include "commands/vacuum.h"
 #include "executor/executor.h"
@@ -17,6 +18,7 @@ extern "C"
 #include "nodes/supportnodes.h"
 #include "pgstat.h"
 #include "storage/bufmgr.h"
+#include "utils/acl.h"
 #include "utils/rangetypes.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
@@ -256,6 +258,16 @@ is_schema_published(Oid schema)
     return GetAllTablesPublications() != NIL || GetSchemaPublications(schema) != NIL;
 #else
     return GetAllTablesPublications() != NIL;
+#endif
+}
+
+inline bool
+may_use_schema(Oid schema, Oid role)
+{
+#if PG_VERSION_NUM >= 160000
+    return object_aclcheck(NamespaceRelationId, schema, role, ACL_USAGE) == ACLCHECK_OK;
+#else
+    return pg_namespace_aclcheck(schema, role, ACL_USAGE) == ACLCHECK_OK;
 #endif
 }
 

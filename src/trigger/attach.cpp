@@ -11,7 +11,7 @@
 #include "trigger/columns.h"
 #include "trigger/fill.h"
 #include "trigger/triggers.h"
-#include "trigger/watch.h"
+#include "trigger/notes.h"
 
 extern "C"
 {

@@ -112,6 +112,8 @@ after_create_trigger(const CreateTrigStmt *statement)
     /* This is how a dump that was made under release 1.0 gets the triggers that it lacks. */
     if (trigger->role == TriggerRole::Check && owns(trigger->table))
         complete_old_triggers(trigger->table);
+    if (trigger->role == TriggerRole::Follow)
+        adjust_triggers(trigger->table);
     if (trigger->role == TriggerRole::HandWritten && statement->whenClause != nullptr &&
         TRIGGER_FOR_INSERT(trigger->type) && TRIGGER_FOR_UPDATE(trigger->type))
         ereport(WARNING,
@@ -159,6 +161,24 @@ pass_on_schema(Oid table)
 }
 
 void
+after_set_unlogged(Oid table)
+{
+    for (const Attachment *attachment : each<Attachment>(attachments_of(target_above(table))))
+    {
+        if (get_rel_persistence(attachment->filter) != RELPERSISTENCE_PERMANENT ||
+            get_rel_persistence(table) != RELPERSISTENCE_UNLOGGED)
+            continue;
+
+        /* The roster has to know before a crash can empty the table. */
+        update_watch_of(attachment->filter);
+        ereport(WARNING,
+                (errmsg("table \"%s\" takes no rows while its filter table \"%s\" is logged",
+                        get_rel_name(table), get_rel_name(attachment->filter)),
+                 errhint("Make the filter table unlogged too.")));
+    }
+}
+
+void
 after_subcommand(Oid table, const AlterTableCmd *command)
 {
     const auto partition = [command]
@@ -186,10 +206,7 @@ after_subcommand(Oid table, const AlterTableCmd *command)
                 adjust_triggers(table);
             break;
         case AT_SetUnLogged:
-            /* The roster has to know before a crash can empty the table. */
-            for (const Attachment *attachment :
-                 each<Attachment>(attachments_of(target_above(table))))
-                update_watch_of(attachment->filter);
+            after_set_unlogged(table);
             break;
         case AT_ChangeOwner:
             pass_on_owner(table);

@@ -8,7 +8,7 @@
 
 #include "trigger/triggers.h"
 #include "trigger/attachment.h"
-#include "trigger/watch.h"
+#include "trigger/notes.h"
 
 extern "C"
 {

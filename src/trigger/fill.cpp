@@ -69,12 +69,17 @@ count_key(Fill *fill, Oid member, TimestampTz at, const KeyOutcome &outcome)
 }
 
 bool
+is_our_own(HeapTuple row)
+{
+    return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(row->t_data));
+}
+
+bool
 shares_our_fate(const Fill &fill, HeapTuple row)
 {
     return fill.mode == FillMode::Arrival ||
            (fill.mode != FillMode::Backfill &&
-            (list_member_oid(fill.new_members, row->t_tableOid) ||
-             TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(row->t_data))));
+            (list_member_oid(fill.new_members, row->t_tableOid) || is_our_own(row)));
 }
 
 /* Writing the key again would show it to a dump whose snapshot may not see the row. */
@@ -106,6 +111,10 @@ add_key_of(Fill *fill, const KeyReader &reader, StoredRow *row, const RowKey &ke
     ItemPointerSetInvalid(&next);
     if ((table.shape.promise.within != 0 && at == DT_NOEND) ||
         is_recent_and_held(*fill, reader.table, &row->tuple, key))
+        return next;
+
+    /* We may have been called for this very row, whose trigger is about to add the key. */
+    if (fill->mode == FillMode::Refill && is_our_own(&row->tuple))
         return next;
     if (table.has_event_time())
         forget_distrusted_near(fill->watch, table, at);

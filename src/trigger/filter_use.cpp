@@ -185,7 +185,8 @@ follow_update(FilterUse *use, HeapTuple old_row, HeapTuple new_row)
 {
     RowKey old_key = {};
     RowKey new_key = {};
-    const bool has_key = read_row_key(&use->reader, new_row, &new_key) && !new_key.is_marked;
+    const bool has_key =
+        new_row != nullptr && read_row_key(&use->reader, new_row, &new_key) && !new_key.is_marked;
     const bool had_key = read_row_key(&use->reader, old_row, &old_key) && !old_key.is_marked;
 
     if (had_key && has_key && old_key.is_same(new_key))

@@ -6,7 +6,7 @@
 #include "table/keys.h"
 #include "trigger/row_key.h"
 #include "trigger/statement.h"
-#include "trigger/watch.h"
+#include "trigger/notes.h"
 
 extern "C"
 {
@@ -69,7 +69,7 @@ void forget_emptied_table(FilterUse *use);
  */
 void follow_insert(FilterUse *use, const RowKey &key);
 void follow_delete(FilterUse *use, const RowKey &key);
-void follow_update(FilterUse *use, HeapTuple old_row, HeapTuple new_row);
+void follow_update(FilterUse *use, HeapTuple old_row, HeapTuple new_row /* or NULL */);
 
 /* Keeps the roster true after an Add or a Remember at the given time, for a row of a member. */
 void note_added_key(Watch *watch, const FilterTable &table, Oid member, TimestampTz at,

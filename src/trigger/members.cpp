@@ -48,6 +48,28 @@ inheritance_links(AttrNumber column, Oid index, Oid table)
     return links;
 }
 
+int
+compare_children(const ListCell *a, const ListCell *b)
+{
+    const Oid first = static_cast<Form_pg_inherits>(lfirst(a))->inhrelid;
+    const Oid second = static_cast<Form_pg_inherits>(lfirst(b))->inhrelid;
+
+    return first < second ? -1 : first > second;
+}
+
+/*
+ * Our event trigger turns ENABLE into ENABLE ALWAYS.  If it has not, it has missed the DISABLE too.
+ * But a chunk starts out so, and release 1.0 left its trigger so.
+ */
+bool
+is_firing(const CatalogTrigger &trigger)
+{
+    return trigger.enabled == TRIGGER_FIRES_ALWAYS ||
+           (trigger.enabled == TRIGGER_FIRES_ON_ORIGIN &&
+            (trigger.role != TriggerRole::Follow ||
+             (!get_rel_relispartition(trigger.table) && OidIsValid(parent_of(trigger.table)))));
+}
+
 /* Returns whether it has row triggers of ours, and no filter of its own. */
 bool
 read_triggers(Member *member)
@@ -59,8 +81,7 @@ read_triggers(Member *member)
 
     for (const CatalogTrigger *trigger : each<CatalogTrigger>(triggers_of(member->table)))
     {
-        const bool fires =
-            trigger->enabled == TRIGGER_FIRES_ALWAYS || trigger->enabled == TRIGGER_FIRES_ON_ORIGIN;
+        const bool fires = is_firing(*trigger);
 
         has_definition |= trigger->role == TriggerRole::Definition;
         has_row_trigger |=
@@ -110,8 +131,11 @@ append_members(List *members, Oid table, bool is_detaching)
     if (!read_triggers(member) && !is_partition && members != NIL)
         return members;
     members = lappend(members, member);
-    for (const FormData_pg_inherits *link : each<FormData_pg_inherits>(
-             inheritance_links(Anum_pg_inherits_inhparent, InheritsParentIndexId, table)))
+
+    List *links = inheritance_links(Anum_pg_inherits_inhparent, InheritsParentIndexId, table);
+
+    list_sort(links, compare_children);
+    for (const FormData_pg_inherits *link : each<FormData_pg_inherits>(links))
         members = append_members(members, link->inhrelid, is_detaching || is_detach_pending(link));
     return members;
 }

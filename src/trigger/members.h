@@ -28,7 +28,7 @@ struct Member
     TransactionId followed_since; /* our own (sub)transaction, if that made it a followed member */
 };
 
-/* The table comes first, and each member before its own.  This takes no lock on them. */
+/* The table comes first, and each member before its own, by OID.  This takes no lock on them. */
 List *members_of(Oid table);
 
 /* The member for a table, or NULL. */

@@ -10,7 +10,7 @@
 #include "trigger/row_scan.h"
 #include "trigger/stored_row.h"
 #include "trigger/triggers.h"
-#include "trigger/watch.h"
+#include "trigger/notes.h"
 
 extern "C"
 {

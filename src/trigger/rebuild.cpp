@@ -12,7 +12,7 @@
 #include "trigger/fill.h"
 #include "trigger/reservations.h"
 #include "trigger/triggers.h"
-#include "trigger/watch.h"
+#include "trigger/notes.h"
 
 extern "C"
 {
@@ -58,6 +58,7 @@ lock_attachment(Oid filter)
                  errmsg("filter table \"%s\" is not attached to a table", get_rel_name(filter)),
                  errhint("Only a filter that qht_attach() made can be rebuilt.  Call "
                          "qht_reset() to empty any other.")));
+    adjust_triggers(target);
     return attachment;
 }
 

@@ -1,17 +1,19 @@
 /*
  * Visiting the rows that a table holds.
  *
- * A query lists where the rows are, so that the planner can prune partitions and use indexes on the
- * time column.  Their keys are then read as the triggers read them.
+ * Where the time matters, a query lists the rows, so that the planner can prune partitions and use
+ * indexes on the time column.  Their keys are then read as the triggers read them.
  */
 #include "trigger/row_scan.h"
 
+#include "pg/compat.h"
 #include "table/sql.h"
 #include "trigger/members.h"
 #include "trigger/owner.h"
 
 extern "C"
 {
+#include "access/heapam.h"
 #include "access/table.h"
 #include "executor/spi.h"
 #include "utils/guc.h"
@@ -72,6 +74,18 @@ from_clause(const RowScan &scan)
                     qualified_relation_name(queried_table(scan)));
 }
 
+/* The owner is the safest choice, since planning can run the functions in the table's indexes. */
+Oid
+querying_role(Oid table)
+{
+    const Oid owner = owner_of(table);
+
+    return pg_class_aclcheck(table, owner, ACL_SELECT) == ACLCHECK_OK &&
+                   may_use_schema(get_rel_namespace(table), owner)
+               ? owner
+               : GetUserId();
+}
+
 /* The filter is for all rows, whatever policies their owner has chosen to be bound by. */
 template <class Run>
 void
@@ -79,11 +93,9 @@ with_queries(const RowScan &scan, Run run)
 {
     PushActiveSnapshot(scan.snapshot);
     SPI_connect();
-    run_as(owner_of(queried_table(scan)), SECURITY_RESTRICTED_OPERATION | SECURITY_NOFORCE_RLS,
+    run_as(querying_role(queried_table(scan)), SECURITY_RESTRICTED_OPERATION | SECURITY_NOFORCE_RLS,
            [&]
            {
-               /* The order of the table's blocks is the best guess at the order of its rows. */
-               set_until_restored("synchronize_seqscans", "off");
                set_until_restored("cursor_tuple_fraction", "1");
                set_until_restored("work_mem", psprintf("%d", maintenance_work_mem));
                run();
@@ -95,8 +107,7 @@ with_queries(const RowScan &scan, Run run)
 Portal
 open_cursor(const RowScan &scan)
 {
-    const bool has_time = scan.attachment->time != InvalidAttrNumber;
-    const bool has_limit = has_time && scan.since != DT_NOBEGIN;
+    const bool has_limit = scan.since != DT_NOBEGIN;
     Oid type = has_limit ? time_type(scan) : InvalidOid;
     Datum since = has_limit ? earliest_time(scan) : 0;
     StringInfoData query;
@@ -105,8 +116,7 @@ open_cursor(const RowScan &scan)
     appendStringInfo(&query, "SELECT tableoid, ctid %s", from_clause(scan));
     if (has_limit)
         appendStringInfo(&query, " WHERE %s >= $1", time_column(scan));
-    if (has_time && scan.is_ordered)
-        appendStringInfo(&query, " ORDER BY %s NULLS FIRST", time_column(scan));
+    appendStringInfo(&query, " ORDER BY %s NULLS FIRST", time_column(scan));
     return SPI_cursor_open_with_args(nullptr, query.data, has_limit ? 1 : 0, &type, &since, nullptr,
                                      true, CURSOR_OPT_NO_SCROLL);
 }
@@ -160,7 +170,7 @@ close_readers(HTAB *readers)
 }
 
 void
-visit_rows(const RowScan &scan, RowVisitor visit, void *argument)
+visit_by_time(const RowScan &scan, RowVisitor visit, void *argument)
 {
     Portal cursor = open_cursor(scan);
     HTAB *readers = create_readers(scan.members);
@@ -197,12 +207,49 @@ visit_rows(const RowScan &scan, RowVisitor visit, void *argument)
     SPI_cursor_close(cursor);
 }
 
+/* The order of the blocks is the best guess at the order of the rows, so start at the first. */
+void
+visit_member(const RowScan &scan, Oid member, RowVisitor visit, void *argument)
+{
+    MemoryContext memory =
+        AllocSetContextCreate(CurrentMemoryContext, "qht row scan", ALLOCSET_SMALL_SIZES);
+    MemoryContext scratch = AllocSetContextCreate(memory, "qht row", ALLOCSET_DEFAULT_SIZES);
+    MemoryContext caller = MemoryContextSwitchTo(memory);
+    Relation table = table_open(member, AccessShareLock);
+    KeyReader reader = begin_reading_keys(plan_key(table, *scan.attachment), table);
+    TableScanDesc rows = table_beginscan_strat(table, scan.snapshot, 0, nullptr, true, false);
+
+    while (HeapTuple row = heap_getnext(rows, ForwardScanDirection))
+    {
+        CHECK_FOR_INTERRUPTS();
+        MemoryContextSwitchTo(scratch);
+        visit(&reader, row->t_self, argument);
+        MemoryContextSwitchTo(memory);
+        MemoryContextReset(scratch);
+    }
+    table_endscan(rows);
+    table_close(table, NoLock);
+    MemoryContextSwitchTo(caller);
+    MemoryContextDelete(memory);
+}
+
 } // namespace
 
 void
 scan_rows(const RowScan &scan, RowVisitor visit, void *argument)
 {
-    with_queries(scan, [&] { visit_rows(scan, visit, argument); });
+    if (scan.is_ordered && scan.attachment->time != InvalidAttrNumber)
+    {
+        with_queries(scan, [&] { visit_by_time(scan, visit, argument); });
+        return;
+    }
+    PushActiveSnapshot(scan.snapshot);
+    for (const Member *member : each<Member>(scan.members))
+    {
+        if (member->holds_rows)
+            visit_member(scan, member->table, visit, argument);
+    }
+    PopActiveSnapshot();
 }
 
 TimestampTz

@@ -19,7 +19,7 @@ struct RowScan
 
 using RowVisitor = void (*)(KeyReader *reader, ItemPointerData row, void *argument);
 
-/* Each visit runs as the table's owner, in a memory context that is then reset. */
+/* Each visit runs in a memory context that is then reset. */
 void scan_rows(const RowScan &scan, RowVisitor visit, void *argument);
 
 template <class Visit>

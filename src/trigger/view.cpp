@@ -10,7 +10,7 @@
 #include "table/statistics.h"
 #include "trigger/columns.h"
 #include "trigger/triggers.h"
-#include "trigger/watch.h"
+#include "trigger/notes.h"
 
 extern "C"
 {

@@ -1,5 +1,5 @@
 /*
- * Comparing a filter's roster with the catalogs, and keeping the roster current.
+ * Comparing a filter's roster with the catalogs.
  */
 #include "trigger/watch.h"
 
@@ -8,13 +8,13 @@
 #include "table/keys.h"
 #include "table/transactions.h"
 #include "trigger/fill.h"
+#include "trigger/notes.h"
 #include "trigger/reservations.h"
 #include "trigger/triggers.h"
 
 extern "C"
 {
 #include "access/xact.h"
-#include "common/int.h"
 #include "replication/logicalworker.h"
 #include "storage/bufmgr.h"
 #include "storage/procarray.h"
@@ -30,12 +30,6 @@ namespace qht
 namespace
 {
 
-/* The roster runs ahead of the keys by this share of the window, so that it is seldom written. */
-constexpr int64 kNotesPerWindow = 64;
-
-/* Reading this many blocks of a departing member takes no time to speak of. */
-constexpr BlockNumber kFewBlocks = 32;
-
 /* 128 MB, which takes a second or two. */
 constexpr uint64 kMostBlocksRefilled = 16384;
 
@@ -44,44 +38,10 @@ Watch *valid_watches = nullptr;
 uint64 invalidations = 0;
 
 void
-invalidate_watches(Oid relation)
-{
-    for (Watch **link = &valid_watches; *link != nullptr;)
-    {
-        Watch *watch = *link;
-
-        watch->is_valid =
-            OidIsValid(relation) && relation != watch->filter && watch->find(relation) == nullptr;
-        if (watch->is_valid)
-            link = &watch->next_valid;
-        else
-            *link = watch->next_valid;
-    }
-}
-
-void
 on_invalidation(Datum, Oid relation)
 {
     invalidations++;
     invalidate_watches(relation);
-}
-
-TimestampTz
-time_after(TimestampTz time, int64 length)
-{
-    TimestampTz sum;
-
-    return pg_add_s64_overflow(time, length, &sum) ? DT_NOEND : sum;
-}
-
-/* Is no key of that time or earlier live on the server's clock? */
-bool
-has_expired(const FilterTable &table, TimestampTz latest)
-{
-    const int64 within = table.shape.promise.within;
-
-    return latest == DT_NOBEGIN ||
-           (within != 0 && time_after(latest, within) <= GetCurrentTimestamp());
 }
 
 /* An id that is older than the commit log counts as committed. */
@@ -286,21 +246,6 @@ compare_roster(Watch *watch, FilterTable *table)
     return roster.is_writable && invalidations == invalidations_before;
 }
 
-/* Do other members have keys a whole window later, and not in the future? */
-bool
-is_superseded(const Roster &roster, TimestampTz latest)
-{
-    const int64 within = roster.table->shape.promise.within;
-    const TimestampTz present = time_after(GetCurrentTimestamp(), within);
-
-    return std::any_of(roster.begin(), roster.end(),
-                       [&](const RosterEntry &entry)
-                       {
-                           return OidIsValid(entry.table) && entry.latest <= present &&
-                                  entry.latest >= time_after(latest, within);
-                       });
-}
-
 TimestampTz
 before_use(Relation filter)
 {
@@ -344,6 +289,22 @@ Watch::find(Oid table) const
         tables, tables + count, table, [](const WatchedTable &a, Oid b) { return a.table < b; });
 
     return found != tables + count && found->table == table ? found : nullptr;
+}
+
+void
+invalidate_watches(Oid relation)
+{
+    for (Watch **link = &valid_watches; *link != nullptr;)
+    {
+        Watch *watch = *link;
+
+        watch->is_valid =
+            OidIsValid(relation) && relation != watch->filter && watch->find(relation) == nullptr;
+        if (watch->is_valid)
+            link = &watch->next_valid;
+        else
+            *link = watch->next_valid;
+    }
 }
 
 Watch *
@@ -407,113 +368,6 @@ update_watch_of(Oid filter)
 
     if (!watch->is_valid)
         with_open_filter(filter, [watch](FilterTable *table) { compare_watch(watch, table); });
-}
-
-void
-set_tolerates_loss(Watch *watch, const FilterTable &table, bool tolerates)
-{
-    if (watch->tolerates_loss == tolerates || !OidIsValid(watch->target))
-        return;
-
-    Roster roster = open_roster(table);
-
-    roster.header.tolerates_loss = tolerates;
-    close_roster(&roster);
-    watch->tolerates_loss = tolerates;
-}
-
-void
-note_key(Watch *watch, const FilterTable &table, Oid member, TimestampTz time)
-{
-    const int64 within = table.shape.promise.within;
-    WatchedTable *watched = watch->find(member);
-    TimestampTz *noted = watched != nullptr ? &watched->noted : &watch->floor;
-
-    if (*noted == DT_NOEND || !OidIsValid(watch->target))
-        return;
-    if (within == 0)
-        time = DT_NOEND;
-    else if (!table.has_event_time())
-        time = std::min(time, GetCurrentTimestamp());
-    if (time <= *noted)
-        return;
-
-    Roster roster = open_roster(table);
-    RosterEntry *entry = watched != nullptr ? find_roster_entry(roster, member) : nullptr;
-    TimestampTz &latest = entry != nullptr ? entry->latest : roster.header.floor;
-
-    if (latest < time)
-        latest = time_after(time, within / kNotesPerWindow);
-
-    /* If it left, that was in our own transaction, and it has come back. */
-    if (entry != nullptr)
-        entry->left_by = 0;
-    close_roster(&roster);
-    *noted = latest;
-}
-
-void
-forget_distrusted_near(Watch *watch, const FilterTable &table, TimestampTz time)
-{
-    if (watch->distrusted == DT_NOBEGIN ||
-        time > time_after(watch->distrusted, table.shape.promise.within))
-        return;
-
-    Roster roster = open_roster(table);
-
-    if (roster.header.distrusted != DT_NOBEGIN)
-        forget_keys_until(table, roster.header.distrusted);
-    roster.header.distrusted = DT_NOBEGIN;
-    close_roster(&roster);
-    watch->distrusted = DT_NOBEGIN;
-}
-
-bool
-announce_departure(const FilterTable &table, Relation member, bool is_leaving, bool keeps_keys)
-{
-    const uint64 transaction = U64FromFullTransactionId(GetCurrentFullTransactionId());
-    Roster roster = open_roster(table);
-    RosterEntry *entry = find_roster_entry(roster, RelationGetRelid(member));
-    const TimestampTz latest =
-        std::max(roster.header.floor, entry != nullptr ? entry->latest : DT_NOBEGIN);
-    bool must_read = !keeps_keys && !has_expired(table, latest);
-
-    if (entry != nullptr && is_leaving && entry->left_by == 0)
-        entry->left_by = transaction;
-
-    /* During a replay of old events, keys that look expired to the server may be the newest. */
-    if (!keeps_keys && !must_read && latest != DT_NOBEGIN && table.has_event_time())
-    {
-        must_read =
-            !is_superseded(roster, latest) && RelationGetNumberOfBlocks(member) <= kFewBlocks;
-        if (!must_read)
-            roster.header.distrusted = std::max(roster.header.distrusted, latest);
-    }
-    close_roster(&roster);
-    invalidate_watches(RelationGetRelid(table.relation));
-    return must_read;
-}
-
-FilterStatus
-filter_status(const FilterTable &table)
-{
-    const Roster roster = open_roster(table);
-
-    release_roster(roster);
-    return roster.header.status;
-}
-
-void
-set_filter_status(Oid filter, FilterStatus status)
-{
-    with_open_filter(filter,
-                     [status](FilterTable *table)
-                     {
-                         Roster roster = open_roster(*table);
-
-                         roster.header.status = status;
-                         close_roster(&roster);
-                     });
 }
 
 void

@@ -45,6 +45,9 @@ struct Watch
 /* The filter's watch, which is never freed.  Call update_watch() before each use. */
 Watch *watch_of(Oid filter);
 
+/* Makes the watches of a filter or a member compare again; all of them for InvalidOid. */
+void invalidate_watches(Oid relation);
+
 /* Compares now, and refills an unlogged filter that needs it. */
 void compare_watch(Watch *watch, FilterTable *table);
 
@@ -57,28 +60,6 @@ update_watch(Watch *watch, FilterTable *table)
 
 /* The same for a filter that is not open. */
 void update_watch_of(Oid filter);
-
-/* Records whether keys may outlive their rows, so that a comparison need not open the table. */
-void set_tolerates_loss(Watch *watch, const FilterTable &table, bool tolerates);
-
-/*
- * Records, before our transaction commits, that a row of a member holds a key with the given time.
- * InvalidOid stands for any member.
- */
-void note_key(Watch *watch, const FilterTable &table, Oid member, TimestampTz time);
-
-/* Call this before checking or adding a key with an event time. */
-void forget_distrusted_near(Watch *watch, const FilterTable &table, TimestampTz time);
-
-/*
- * Records that a member's rows are about to go, and with `is_leaving` the member too.  Returns
- * whether the caller has to read them and remove their keys, which is never so with `keeps_keys`.
- */
-bool announce_departure(const FilterTable &table, Relation member, bool is_leaving,
-                        bool keeps_keys);
-
-FilterStatus filter_status(const FilterTable &table);
-void set_filter_status(Oid filter, FilterStatus status);
 
 /* Calls run(table) with a filter open for writing. */
 template <class Run>
