@@ -62,6 +62,13 @@ subtest 'aggregates' => sub {
 		'0-999', 'the result holds just the keys');
 	is(run("SELECT seen @> 3::bigint, seen @> 4::bigint FROM ($merged WHERE event_id = 3) m"),
 		't|f', 'shards without rows do no harm');
+	run(q{ALTER TABLE events ADD one qht;
+		  UPDATE events SET one = qht_new(5000) || event_id WHERE event_id < 30});
+	is( ranges(
+			$coordinator,
+			'SELECT k FROM (SELECT qht_merge_agg(one) FROM events) m (seen), generate_series(0::bigint, 99) k
+			 WHERE seen @> k'),
+		'0-29', 'stored values merge too');
 	run('DROP TABLE events');
 	is(filter_tables(), 0, 'DROP TABLE leaves no filter');
 };
