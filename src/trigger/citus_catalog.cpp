@@ -162,6 +162,38 @@ check_distribution(const Attachment &attachment)
                          "key.")));
 }
 
+/*
+ * On a new node, Citus makes a table after the types of its columns and the functions of its
+ * triggers, and other objects in the order in which it learned of them.  It makes an extension as a
+ * whole, and an array type with its element.
+ */
+void
+check_order_of_creation(Oid table, Oid trigger)
+{
+    const char **late = select_row(psprintf(
+        "WITH used AS ("
+        "    SELECT d.classid, d.refclassid, d.refobjid, coalesce(whole.refobjid, d.refobjid) AS "
+        "made "
+        "    FROM pg_depend d LEFT JOIN pg_depend whole ON whole.deptype IN ('e', 'i') "
+        "         AND (whole.classid, whole.objid) = (d.refclassid, d.refobjid) "
+        "    WHERE (d.classid, d.objid) IN (('pg_class'::regclass, %u::oid), "
+        "                                   ('pg_trigger'::regclass, %u::oid))), "
+        "early AS (SELECT unnest(ARRAY[made, refobjid]) FROM used "
+        "          WHERE classid = 'pg_class'::regclass OR refclassid = 'pg_proc'::regclass) "
+        "SELECT pg_describe_object(refclassid, refobjid, 0) FROM used "
+        "WHERE made > %u::oid AND made NOT IN (TABLE early)",
+        table, trigger, table));
+
+    if (late != nullptr)
+        ereport(ERROR,
+                (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+                 errmsg("cannot use %s in the filter of distributed table \"%s\"", late[0],
+                        get_rel_name(table)),
+                 errdetail(
+                     "It is newer than the table, so Citus would make it too late on a new node."),
+                 errhint("Put that part of the expression into an immutable function.")));
+}
+
 int64
 capacity_of_shard(Oid table, int64 capacity)
 {

@@ -21,6 +21,9 @@ bool is_coordinator();
 /* Raises an error unless equal keys always meet in one copy of one shard. */
 void check_distribution(const Attachment &attachment);
 
+/* Raises an error if Citus could not make this trigger on a node that is added later. */
+void check_order_of_creation(Oid table, Oid trigger);
+
 /* The capacity of each shard's filter, for a capacity of the whole table. */
 int64 capacity_of_shard(Oid table, int64 capacity);
 

@@ -93,6 +93,7 @@ arrive_on_distributed_table(const Marker &marker)
 
     check_distribution(parse_attachment(table, marker.request));
     relation_close(table, NoLock);
+    check_order_of_creation(target, get_trigger_oid(target, marker.trigger_name, false));
     if (marker.shard_capacity < capacity_of_shard(target, marker.request.capacity))
         ereport(WARNING,
                 (errmsg("the filters of table \"%s\" were sized for more shards than it has",

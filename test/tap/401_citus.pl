@@ -301,6 +301,14 @@ subtest 'refusals' => sub {
 		'cannot have a local filter', 'a hand-written trigger');
 	refused('CREATE TRIGGER d AFTER DELETE ON near FOR EACH ROW EXECUTE FUNCTION qht_marker()',
 		'was not made by qht_attach', 'a hand-written marker');
+	run(q{CREATE COLLATION newer FROM "C"; CREATE TYPE kind AS ENUM ('a', 'b'); ALTER TABLE t ADD kind kind});
+	refused(q{SELECT qht_attach('t', '{id,(other::text COLLATE newer)}')},
+		'cannot use collation', 'what a new node would lack');
+	is( sql_state(
+			$coordinator,
+			q{BEGIN; SELECT qht_attach('t', '{id}', 100, predicate => $$kind = ANY ('{a}') OR kind = 'b'$$)}),
+		'00000',
+		'but not the type of a column');
 	like(sql_error($workers[0], "SELECT qht_attach('t', '{id}')"), qr/on a worker/, 'a call on a worker');
 	refused("SELECT qht_attach('t', '{id}', 100); SELECT qht_attach('t', '{id}', 100)",
 		'already has a filter', 'a second filter without a name');

@@ -118,11 +118,12 @@ under_load(
 	},
 	sub { move_shard($coordinator, shard(1), 'force_logical', $coordinator) });
 
-# Citus has to make this function on the new node before it makes the table.
+# Citus has to make this function and its collation on the new node before it makes the table.
 sql($coordinator, q{
 	CREATE TABLE mails (id bigint, address text);
 	SELECT create_distributed_table('mails', 'id');
-	CREATE FUNCTION folded(text) RETURNS text IMMUTABLE LANGUAGE sql RETURN lower($1);
+	CREATE COLLATION newer FROM "C";
+	CREATE FUNCTION folded(text) RETURNS text IMMUTABLE LANGUAGE sql RETURN lower($1 COLLATE newer);
 	SELECT qht_attach('mails', '{id,(folded(address))}', 1000);
 	INSERT INTO mails SELECT generate_series(1, 100), 'a@example.com'});
 
