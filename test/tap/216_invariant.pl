@@ -40,6 +40,25 @@ my %may_fail_with = map { $_ => 1 } qw(55P03 40001 23505);
 
 my ($round, @connections, @history, %count);
 
+# Their parameters are a key, another key, a day and a ref.
+my $row = 'INSERT INTO t (id, day, ref) VALUES ($1, $3, $4)';
+my $one_row = '(tableoid, ctid) = (SELECT tableoid, ctid FROM t WHERE id = $1 LIMIT 1)';
+my @changes = (
+	('DELETE FROM t WHERE id = $1') x 6,
+	"DELETE FROM t WHERE $one_row",
+	'DELETE FROM t1 WHERE id BETWEEN $1 AND $1 + 8',
+	'UPDATE t SET id = $2 WHERE id = $1',
+	'UPDATE t SET day = $3, ref = NULL WHERE id = $1',
+	"UPDATE t SET id = \$2, day = \$3, ref = NULL WHERE $one_row",
+	"UPDATE t2 SET id = id % $keys + 1 WHERE id BETWEEN \$1 AND \$1 + 4",
+	'UPDATE t SET live = NOT live WHERE id = $1',
+	$row,
+	"$row ON CONFLICT DO NOTHING",
+	"$row ON CONFLICT (day, ref) DO UPDATE SET id = CASE \$2 % 3 WHEN 0 THEN \$1 WHEN 1 THEN \$2 ELSE t.id END",
+	q{INSERT INTO t (id, day, fate) VALUES ($1, 0, CASE WHEN $4 < 2 THEN 'skip' ELSE 'renumber' END)},
+	'INSERT INTO t (id, day) VALUES ($1, $3), ($2, $3), ($1, 0)',
+	'WITH gone AS (DELETE FROM t WHERE id = $1 RETURNING *) INSERT INTO t TABLE gone');
+
 sub connect_all
 {
 	my $holds_key = $round->{predicate} // 'true';
@@ -55,33 +74,28 @@ sub connect_all
 		           EXISTS (SELECT FROM t WHERE id = \$1 AND $holds_key);
 		PREPARE keys_without_rows AS
 		    SELECT k FROM generate_series(1, $keys) k
-		    WHERE k NOT IN (SELECT id FROM t WHERE $holds_key) AND qht_peek('t_qht', k)})
+		    WHERE k NOT IN (SELECT id FROM t WHERE $holds_key) AND qht_peek('t_qht', k);}
+		  . join ';', map { "PREPARE change$_(int, int, int, int) AS $changes[$_]" } 0 .. $#changes)
 	  for @connections;
+}
+
+# Only one partition has a trigger that fires after the filter's, since that takes another path.
+sub create_partition
+{
+	my ($day) = @_;
+
+	return join '\;', "CREATE TABLE t$day PARTITION OF t FOR VALUES IN ($day)",
+	  $day == 0
+	  ? 'CREATE TRIGGER zzz BEFORE INSERT ON t0 FOR EACH ROW WHEN (NEW.fate IS NOT NULL)
+	     EXECUTE FUNCTION meddle()'
+	  : ();
 }
 
 sub key { return 1 + int rand $keys; }
 
 sub random_change
 {
-	my ($key, $other, $day, $ref) = (key(), key(), pick(@days), int rand 4);
-	my $row = "INSERT INTO t (id, day, ref, fate) VALUES ($key, $day, $ref, ";
-	my $one_row = "(tableoid, ctid) = (SELECT tableoid, ctid FROM t WHERE id = $key LIMIT 1)";
-
-	return pick(
-		("DELETE FROM t WHERE id = $key") x 6,
-		"DELETE FROM t WHERE $one_row",
-		"DELETE FROM t$day WHERE id BETWEEN $key AND $key + 8",
-		"UPDATE t SET id = $other WHERE id = $key",
-		"UPDATE t SET day = $day, ref = NULL WHERE id = $key",
-		"UPDATE t SET id = $other, day = $day, ref = NULL WHERE $one_row",
-		"UPDATE t$day SET id = id % $keys + 1 WHERE id BETWEEN $key AND $key + 4",
-		"UPDATE t SET live = NOT live WHERE id = $key",
-		"$row NULL) ON CONFLICT DO NOTHING",
-		"$row NULL) ON CONFLICT (day, ref) DO UPDATE SET id = " . pick('excluded.id', 't.id', $other),
-		"$row NULL)",
-		"INSERT INTO t (id, day, fate) VALUES ($key, $day, '" . pick('skip', 'renumber') . "')",
-		"INSERT INTO t (id, day) VALUES ($key, $day), ($other, $day), ($key, 0)",
-		"WITH gone AS (DELETE FROM t WHERE id = $key RETURNING *) INSERT INTO t TABLE gone");
+	return sprintf 'EXECUTE change%d(%d, %d, %d, %d)', rand @changes, key(), key(), pick(@days), rand 4;
 }
 
 # Each of these leaves the table with the partitions and triggers that it had.  The parts are sent
@@ -89,7 +103,7 @@ sub random_change
 sub random_ddl
 {
 	my ($key, $day) = (key(), pick(@days));
-	my $create = "CREATE TABLE t$day PARTITION OF t FOR VALUES IN ($day)";
+	my $create = create_partition($day);
 	my $detach = "ALTER TABLE t DETACH PARTITION t$day";
 	my $attach = "ALTER TABLE t ATTACH PARTITION t$day FOR VALUES IN ($day)";
 	my $table = pick('t', "t$day");
@@ -127,7 +141,8 @@ sub fault
 {
 	my ($what) = @_;
 
-	die join "\n", $what, 'after these statements:', @history, '';
+	die join "\n", $what, 'after these statements:',
+	  (map { s/EXECUTE change(\d+)/$changes[$1] /r } @history), '';
 }
 
 sub run
@@ -308,10 +323,8 @@ for (@rounds)
 		CREATE TABLE t (id int, day int, ref int, fate text, live boolean DEFAULT true,
 		                again boolean, at timestamptz DEFAULT now(), UNIQUE (day, ref))
 		    PARTITION BY LIST (day);
-		CREATE INDEX ON t (id);
-		CREATE TRIGGER zzz BEFORE INSERT ON t FOR EACH ROW WHEN (NEW.fate IS NOT NULL)
-		    EXECUTE FUNCTION meddle();}
-		  . join('', map { "CREATE TABLE t$_ PARTITION OF t FOR VALUES IN ($_);" } @days)
+		CREATE INDEX ON t (id);}
+		  . join('', map { create_partition($_) . ';' } @days)
 		  . "SELECT qht_attach('t', '{id}', $round->{options});"
 		  . in_format($round->{format} // 2, 't_qht'));
 	connect_all();
