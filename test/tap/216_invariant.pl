@@ -38,7 +38,7 @@ sql(
 # snapshot cannot see, and a "ref" that is taken.
 my %may_fail_with = map { $_ => 1 } qw(55P03 40001 23505);
 
-my ($round, @connections, @history, %count);
+my ($round, $holds_key, $observer, @connections, @history, %count);
 
 # Their parameters are a key, another key, a day and a ref.
 my $row = 'INSERT INTO t (id, day, ref) VALUES ($1, $3, $4)';
@@ -61,8 +61,8 @@ my @changes = (
 
 sub connect_all
 {
-	my $holds_key = $round->{predicate} // 'true';
-
+	$holds_key = $round->{predicate} // 'true';
+	$observer = QhtSession->new($node);
 	@connections = map { { number => $_, session => QhtSession->new($node), depth => 0 } } 0 .. 3;
 
 	# Both parts of "offer" have one snapshot, and nobody commits while it runs.
@@ -195,11 +195,16 @@ sub check_keys
 sub offer
 {
 	my ($connection) = @_;
-	my $stored_and_held = run($connection, 'EXECUTE offer(' . key() . ', ' . pick(@days) . ')') // return;
+	my $key = key();
+	my $stored_and_held = run($connection, "EXECUTE offer($key, " . pick(@days) . ')') // return;
 
-	# A mark loses no row, so it may rest on one that the snapshot does not see.
-	return if $round->{marks} && has_old_snapshot($connection);
-	fault('a row was stopped, and the table lacks its key') if $stored_and_held eq 'f|f';
+	# The row may be too new for the snapshot.  The observer has no answer if the table is locked.
+	if ($stored_and_held eq 'f|f')
+	{
+		fault('a row was stopped, and the table lacks its key')
+		  if !has_old_snapshot($connection)
+		  || $observer->ask("SELECT $key IN (SELECT id FROM t WHERE $holds_key)")->{rows} eq 'f';
+	}
 	$count{stopped}++ if $stored_and_held eq 'f|t';
 	$count{missed}++ if $stored_and_held eq 't|t';
 }
@@ -302,11 +307,7 @@ my @rounds = (
 	},
 	{ name => 'a predicate', options => "capacity => 2000, predicate => 'live'", predicate => 'live' },
 	{ name => 'exact', options => 'capacity => 2000, exact => true', exact => 1 },
-	{
-		name => 'marks',
-		options => "capacity => 2000, on_duplicate => 'mark', mark_column => 'again'",
-		marks => 1
-	});
+	{ name => 'marks', options => "capacity => 2000, on_duplicate => 'mark', mark_column => 'again'" });
 
 srand $seed;
 for (@rounds)

@@ -182,3 +182,9 @@ DO $$ BEGIN INSERT INTO mine VALUES (1), (5); DELETE FROM mine WHERE id = 1;
       EXCEPTION WHEN OTHERS THEN END $$;
 DO $$ BEGIN TRUNCATE mine; EXCEPTION WHEN OTHERS THEN END $$;
 SELECT stopped();  --> 1 2
+
+-- Case: a row that comes back keeps its time
+CREATE TABLE timed AS SELECT 1 AS id, now() - interval '59 minutes' AS at;
+SELECT qht_attach('timed', '{id}', 1000, '1 hour', backfill_time => 'at');
+WITH gone AS (DELETE FROM timed RETURNING id) INSERT INTO timed TABLE gone RETURNING id;  --> 1
+SELECT qht_contains(filter, 1, now()), qht_contains(filter, 1, now() + '2 minutes') FROM timed_qht;  --> t|f

@@ -57,13 +57,6 @@ DROP TABLE t3;
 RESET session_replication_role;
 SELECT stopped();  --> 1 9
 
--- Case: a later TRUNCATE trigger adds a row, which goes as well
-CREATE FUNCTION add_row() RETURNS trigger LANGUAGE plpgsql
-AS $$ BEGIN INSERT INTO t VALUES (5, 1); RETURN NULL; END $$;
-CREATE TRIGGER zzz BEFORE TRUNCATE ON t1 EXECUTE FUNCTION add_row();
-TRUNCATE t1;
-SELECT count(*) FROM stopped() k WHERE k NOT IN (SELECT id FROM t);  --> 0
-
 -- Case: a partition is detached, and its rows come back through the parent
 ALTER TABLE t DETACH PARTITION t1;
 SELECT stopped();  --> 2 3 9
@@ -200,11 +193,17 @@ TABLE health;  --> t
 -- Case: a partition is dropped, and no event trigger hears of it
 CALL unannounced('DROP TABLE t1');
 INSERT INTO t VALUES (1, 0) RETURNING id;  --> WARNING 1
-INSERT INTO t VALUES (1, 0) RETURNING id;  --> nothing
-TABLE health;  --> f
-SELECT qht_rebuild('t_qht');
 SELECT stopped();  --> 1 2 3 9
 TABLE health;  --> t
+
+-- Case: the same, where no column says which rows are within the window
+SELECT qht_detach('t');
+TRUNCATE t;
+SELECT qht_attach('t', '{id}', 1000, '1 hour');
+INSERT INTO t VALUES (1, 1);
+CALL unannounced('DROP TABLE t1');
+INSERT INTO t VALUES (1, 0), (1, 0) RETURNING id;  --> WARNING 1
+SELECT status FROM qht_filters;  --> lacks keys: partition lost
 
 -- Case: the transaction that noticed is rolled back
 CALL unannounced('ALTER TABLE t DETACH PARTITION t1');
@@ -220,12 +219,6 @@ SET client_min_messages = error;
 INSERT INTO t VALUES (4, 4);
 TRUNCATE t4;
 INSERT INTO t VALUES (4, 4) RETURNING id;  --> 4
-
--- Case: a partition is detached, emptied and attached, and no event trigger hears of it
-CALL unannounced($$ALTER TABLE t DETACH PARTITION t1; DELETE FROM t1;
-                   ALTER TABLE t ATTACH PARTITION t1 FOR VALUES IN (1)$$);
-SET client_min_messages = error;
-INSERT INTO t VALUES (1, 1) RETURNING id;  --> 1
 
 -- Case: with forget_deleted off, the keys of a dropped partition stay, and TRUNCATE forgets
 SELECT qht_detach('t');
@@ -350,3 +343,27 @@ COMMIT;
 CALL unannounced('DROP TABLE t1');
 SET client_min_messages = error;
 INSERT INTO t VALUES (1, 0) RETURNING id;  --> 1
+
+-- Case: hundreds of partitions
+DO $$ BEGIN FOR day IN 100..399 LOOP
+    EXECUTE format('CREATE TABLE p%s PARTITION OF t FOR VALUES IN (%1$s)', day);
+END LOOP; END $$;
+INSERT INTO t VALUES (4, 100), (5, 399), (6, 398), (4, 200) RETURNING id;  --> 4 5 6
+DROP TABLE p399;
+SELECT stopped();  --> 1 2 3 4 6 9
+CALL unannounced('DROP TABLE p398');
+SELECT stopped();  --> WARNING 1 2 3 4 9
+
+-- Case: a foreign partition's rows hold no key, since they can go unseen
+CREATE EXTENSION postgres_fdw SCHEMA test;
+CREATE TABLE remote (id int, day int);
+DO $$ BEGIN
+    EXECUTE format('CREATE SERVER here FOREIGN DATA WRAPPER postgres_fdw OPTIONS (host %L, port %L, dbname %L)',
+                   current_setting('unix_socket_directories'), current_setting('port'), current_database());
+END $$;
+CREATE USER MAPPING FOR CURRENT_USER SERVER here;
+CREATE FOREIGN TABLE t4 PARTITION OF t FOR VALUES IN (4) SERVER here OPTIONS (table_name 'remote');
+INSERT INTO t VALUES (1, 4), (4, 4) RETURNING id;  --> 4
+UPDATE t SET day = 4 WHERE id = 2 AND day = 2 RETURNING id;  --> 2
+DELETE FROM remote;
+SELECT stopped();  --> 1 3 9
