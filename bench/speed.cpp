@@ -159,7 +159,8 @@ stream_singly(Filter &filter, Keys &keys, size_t length)
 QHT_VECTOR_CODE __attribute__((flatten)) void
 stream_with_vectors(BlockedBloomPair &pair, Keys &keys, size_t length)
 {
-    stream_singly<false>(pair, keys, length);
+    for (size_t i = 0; i < kBatchKeys; i++)
+        benchmark::DoNotOptimize(pair.stream<true>(hash_inline(keys.next<false>(), length)));
 }
 
 void

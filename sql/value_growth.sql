@@ -71,6 +71,7 @@ END $$;
 SET enable_sort = off;
 SET work_mem = '200MB';
 CREATE TABLE in_memory AS TABLE groups;
+SELECT kilobytes('SELECT qht_agg(id), qht_count_duplicates(id) FROM events GROUP BY part') > 12000 AS unlimited;
 SET work_mem = '1MB';
 SELECT count(*) AS same FROM groups NATURAL JOIN in_memory;
 SELECT kilobytes('SELECT qht_agg(id), qht_count_duplicates(id) FROM events GROUP BY part') < 4000 AS near_work_mem;

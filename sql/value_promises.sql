@@ -37,9 +37,13 @@ FROM (VALUES (1e-3, 27), (1e-6, 43), (1e-12, 75)) v (fpr, allowed),
 
 -- Sequential keys, all new, through tiny and ordinary filters: at most 1 in 1000 may be flagged,
 -- give or take three standard deviations.
-SELECT capacity, (SELECT qht_count_duplicates(i, qht_new(capacity, 1e-3))
-                  FROM generate_series(1, 300000) i) <= 300 + 3 * sqrt(300) AS fpr_holds
-FROM unnest('{1,10,254,255,1000,20000}'::int[]) capacity;
+SELECT capacity, flagged <= 300 + 3 * sqrt(300) AS fpr_holds,
+       abs(flagged - expected) <= 3 * sqrt(expected) AS as_a_full_filter_should
+FROM unnest('{1,10,254,255,1000,20000}'::int[]) capacity,
+     LATERAL (SELECT buckets, fingerprint_bits FROM qht_info(qht_new(capacity, 1e-3))) shape,
+     LATERAL (SELECT qht_count_duplicates(i, qht_new(capacity, 1e-3)) AS flagged,
+                     count(*) * buckets / (2 ^ fingerprint_bits - 1) AS expected
+              FROM generate_series(1, 300000) i) s;
 
 -- Each key comes back after just `capacity` others, the far edge of the promise.
 SELECT capacity, 100000 - (SELECT qht_count_duplicates(i % (capacity + 1), qht_new(capacity))

@@ -64,11 +64,12 @@ FROM unnest('{0,20,NULL,40,60,90}'::int[]) minute,
      LATERAL (SELECT timestamptz '2024-01-01' + minute * interval '1 minute' AS at) t;
 
 -- Rows are let go as they pass: these would not fit in work_mem.
+SELECT count(key) - count(DISTINCT key) AS repeats FROM stream \gset
 SET work_mem = '64kB';
 SET temp_file_limit = 0;
 SET enable_sort = off;
-SELECT count(*) FILTER (WHERE a) > 0 AND count(*) FILTER (WHERE b) > 0
-       AND count(*) FILTER (WHERE c) > 0 AS ran
+SELECT count(*) FILTER (WHERE a) = :repeats AS exact,
+       count(*) FILTER (WHERE b) AS in_rows, count(*) FILTER (WHERE c) AS in_time
 FROM (SELECT qht_is_duplicate(key) OVER w AS a, qht_is_duplicate(key, 20000) OVER w AS b,
              qht_is_duplicate(key, at, '1 hour') OVER w AS c
       FROM stream WINDOW w AS (ORDER BY id)) s;

@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "core/tag_scan.h"
 #include "rivals/common.h"
 
 #include <cmath>
@@ -25,6 +26,8 @@ public:
 
     [[nodiscard]] uint64_t bits() const { return lines_.size() * sizeof(Line) * 8; }
 
+    /* kVector needs vector_scan_available(). */
+    template <bool kVector = false>
     bool stream(const Hash &hash)
     {
         constexpr Block kMultipliers = {0x9e3779b1, 0x85ebca77, 0xc2b2ae3d, 0x27d4eb2f,
@@ -32,14 +35,15 @@ public:
         constexpr Block kOnes = {1, 1, 1, 1, 1, 1, 1, 1};
         const Block mask = kOnes << ((kMultipliers * static_cast<uint32_t>(hash.low)) >> 27);
         Block *blocks = lines_[scale(hash.high, lines_.size())].generations;
-        const bool in_newer = covers(blocks[newer_], mask);
-        const bool in_older = covers(blocks[1 - newer_], mask);
+        const unsigned newer = newer_;
+        const bool in_newer = covers<kVector>(blocks[newer], mask);
+        const bool in_older = covers<kVector>(blocks[1 - newer], mask);
 
-        blocks[newer_] |= mask;
+        blocks[newer] |= mask;
         taken_ += in_newer ? 0 : 1;
         if (taken_ == capacity_)
             turn_over();
-        return in_newer || in_older;
+        return int{in_newer} + int{in_older} != 0;
     }
 
 private:
@@ -52,8 +56,21 @@ private:
         Block generations[2];
     };
 
+#if defined(__x86_64__)
+    QHT_VECTOR_CODE static bool covers_with_avx(const Block &block, const Block &mask)
+    {
+        return _mm256_testc_si256(reinterpret_cast<__m256i>(block),
+                                  reinterpret_cast<__m256i>(mask)) != 0;
+    }
+#endif
+
+    template <bool kVector>
     static bool covers(const Block &block, const Block &mask)
     {
+#if defined(__x86_64__)
+        if (kVector)
+            return covers_with_avx(block, mask);
+#endif
         const auto missing = reinterpret_cast<Words>(mask & ~block);
         return (missing[0] | missing[1] | missing[2] | missing[3]) == 0;
     }

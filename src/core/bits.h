@@ -102,18 +102,17 @@ put_bits(uint8_t *bytes, uint64_t offset, unsigned width, uint64_t value)
 
 /*
  * Replaces a field and returns what it held, in one load and one store.  The
- * field is as wide as mask, and at least seven bits narrower than a Word.
+ * field is as wide as mask, and at least seven bits narrower than a word.
  */
-template <class Word = uint64_t>
 inline uint64_t
 exchange_bits(uint8_t *bytes, uint64_t offset, uint64_t mask, uint64_t value)
 {
     uint8_t *first = bytes + offset / 8;
     const unsigned shift = offset % 8;
-    const uint64_t word = load<Word>(first);
+    const auto word = load<uint64_t>(first);
     const uint64_t old = (word >> shift) & mask;
 
-    store<Word>(first, static_cast<Word>(word ^ ((old ^ value) << shift)));
+    store<uint64_t>(first, word ^ ((old ^ value) << shift));
     return old;
 }
 

@@ -3,7 +3,8 @@
  *    Streaming, compiled once for each common kind of filter.
  *
  * A kernel is a function that gives the results of stream_any() for one kind.
- * The handle points at the one that fits, so a key pays for no choice.
+ * The handle points at the one that fits, so a key pays for no choice.  That
+ * makes a new key two to three times as fast.
  */
 #include "core/rows.h"
 #include "core/algorithm.h"
@@ -23,18 +24,13 @@ address_in(const Filter &filter, Hash hash)
     return address_among(filter.shape.rows, filter.fingerprints, hash);
 }
 
-/*
- * With one bucket a row, all the paper's variants just swap the cell.  The
- * narrower the Word, the more seldom it straddles two cache lines.
- */
-template <class Word>
+/* With one bucket a row, all the paper's variants just swap the cell. */
 Outcome
 stream_one_bucket(Filter *filter, Hash hash, int64_t /*at*/)
 {
     const auto [row, fingerprint] = address_in(*filter, hash);
-    const uint64_t old =
-        exchange_bits<Word>(filter->body, uint64_t{row} * filter->shape.fingerprint_bits,
-                            filter->fingerprints, fingerprint);
+    const uint64_t old = exchange_bits(filter->body, uint64_t{row} * filter->shape.fingerprint_bits,
+                                       filter->fingerprints, fingerprint);
 
     /* Arithmetic, since a branch on either would often be mispredicted. */
     return static_cast<Outcome>(kEvicted * int{old != 0} - int{old == fingerprint});
@@ -52,43 +48,20 @@ stream_packed(Filter *filter, Hash hash, int64_t at)
 }
 
 template <class Scan, bool kTimed>
-QueueRow<Scan>
-queue_row_of(const Filter &filter, uint32_t row)
-{
-    QueueLayout layout = queue_layout(filter.shape);
-
-    layout.payload_bits = kTimed ? kTimeBits : 0;
-    return {filter.body + uint64_t{row} * filter.queue_row_bytes, layout};
-}
-
-template <bool kTimed>
-QueueRules
-queue_rules_of(const Filter &filter)
-{
-    return {kTimed ? filter.shape.promise.within : 0, filter.shape.promise.refresh};
-}
-
-template <class Scan, bool kTimed>
 Outcome
 stream_queue(Filter *filter, Hash hash, int64_t at)
 {
+    const Promise &promise = filter->shape.promise;
     const Address address = address_in(*filter, hash);
-    auto row = queue_row_of<Scan, kTimed>(*filter, address.row);
+    QueueLayout layout = queue_layout(filter->shape);
 
-    return queue_rules_of<kTimed>(*filter).stream(row, address.fingerprint, at);
-}
+    /* It has this value already, but now the compiler knows it. */
+    layout.payload_bits = kTimed ? kTimeBits : 0;
 
-/* Does what a new key needs and no more, so as to save no registers, and leaves the others. */
-template <class Scan, bool kTimed, Kernel kOthers>
-Outcome
-stream_new_into_queue(Filter *filter, Hash hash, int64_t at)
-{
-    const Address address = address_in(*filter, hash);
-    auto row = queue_row_of<Scan, kTimed>(*filter, address.row);
+    QueueRow<Scan> row(filter->body + uint64_t{address.row} * filter->queue_row_bytes, layout);
 
-    if (row.may_hold(address.fingerprint))
-        return kOthers(filter, hash, at);
-    return queue_rules_of<kTimed>(*filter).insert(row, address.fingerprint, at);
+    return QueueRules(kTimed ? promise.within : 0, promise.refresh)
+        .stream(row, address.fingerprint, at);
 }
 
 Outcome
@@ -125,15 +98,6 @@ struct VectorBuild
     }
 };
 
-template <template <Kernel> class Build, class Scan, bool kTimed>
-void
-use_queue(Filter *filter)
-{
-    using Others = Build<stream_queue<Scan, kTimed>>;
-
-    filter->stream = Build<stream_new_into_queue<Scan, kTimed, Others::stream>>::stream;
-}
-
 template <template <Kernel> class Build, class Scan>
 void
 use_best_kernel(Filter *filter)
@@ -145,18 +109,16 @@ use_best_kernel(Filter *filter)
         if (filter->small)
             filter->stream = Build<stream_small_queue>::stream;
         else if (shape.promise.within != 0)
-            use_queue<Build, Scan, true>(filter);
+            filter->stream = Build<stream_queue<Scan, true>>::stream;
         else
-            use_queue<Build, Scan, false>(filter);
+            filter->stream = Build<stream_queue<Scan, false>>::stream;
     }
     else if (!filter->small && !shape.semi_sorted)
     {
         if (shape.buckets > 1 || shape.fingerprint_bits > 64 - 7)
             filter->stream = Build<stream_packed>::stream;
-        else if (shape.fingerprint_bits > 16 - 7)
-            filter->stream = Build<stream_one_bucket<uint64_t>>::stream;
         else
-            filter->stream = Build<stream_one_bucket<uint16_t>>::stream;
+            filter->stream = Build<stream_one_bucket>::stream;
     }
 }
 

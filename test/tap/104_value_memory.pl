@@ -32,6 +32,7 @@ for my $call ('qht_union_agg(f)', 'qht_agg(key)', 'qht_count_duplicates(ROW(key,
 		? "SELECT $growth, count(answer) FROM (SELECT i, $call AS answer FROM many) s"
 		: "SELECT $growth, $call IS NULL FROM many");
 
+	die "no memory was measured for $call" unless $kilobytes =~ /^\d+$/;
 	cmp_ok($kilobytes, '<', 20000, "$call keeps none of its inputs");
 }
 
