@@ -45,8 +45,11 @@ TEST(Page, HoldsWhatAValueOfItsShapeHolds)
         for (const PageKind kind : kFormats)
             compare_with_value(paged_shape(kind, 10'000, 0, refresh));
         compare_with_value(paged_shape(PageKind::Format2, 10'000, 0, refresh, 0.01));
-        compare_with_value(paged_shape(PageKind::EventTime, 10'000, 30'000, refresh, 1e-17));
     }
+
+    /* Without refresh, a key whose event time changes takes a second cell, so here none does. */
+    compare_with_value(paged_shape(PageKind::EventTime, 10'000, 30'000, true, 1e-17));
+    compare_with_value(paged_shape(PageKind::EventTime, 10'000, 60'000, false));
 }
 
 TEST(Page, NewKeysSeldomWriteTheirHomePage)
@@ -141,12 +144,34 @@ TEST(Page, AnOutlyingEventTimeCostsNoOtherKey)
     EXPECT_FALSE(check(pages, {0, 1}, 1010).held);
 }
 
+TEST(Page, AKeyThatReturnsInEveryWindowTakesTwoCellsAtMost)
+{
+    struct Committed : SoleWriter
+    {
+        static Fate fate(const Version & /*version*/) { return Fate::Committed; }
+    };
+
+    const TableShape shape = paged_shape(PageKind::EventTime, 100, 10, false);
+    TestPages pages(shape);
+
+    check(pages, {0, 1}, 0);
+    for (uint32_t window = 0; window < 20; window++)
+    {
+        for (uint64_t key = 2; key <= shape.buckets / 2; key++)
+            ASSERT_FALSE(pages
+                             .write({0, key}, Intent::Check, 100 + window, 0, int64_t{10} * window,
+                                    Committed())
+                             .held);
+    }
+    EXPECT_TRUE(check(pages, {0, 1}, 0).held);
+}
+
 TEST(Page, EveryShapeHasLanesThatFit)
 {
     for (const auto &[kind, within] :
          {std::pair{PageKind::Format2, 0}, {PageKind::Format2, 1}, {PageKind::EventTime, 1}})
     {
-        TableShape shape = paged_shape(kind, 100, within, false);
+        TableShape shape = paged_shape(kind, 100, within, true);
 
         for (shape.buckets = kMinQueueBuckets; shape.buckets <= kMaxQueueBuckets; shape.buckets++)
         {
@@ -197,7 +222,7 @@ TEST(Page, BytesForEachKeyOfCapacity)
                                               {PageKind::Format1, 1'000'000, 21},
                                               {PageKind::Format2, 0, 17},
                                               {PageKind::Format2, 1'000'000, 22},
-                                              {PageKind::EventTime, 1'000'000, 45}})
+                                              {PageKind::EventTime, 1'000'000, 30}})
     {
         const TableShape shape = paged_shape(kind, kCapacity, within, false);
         const PageLayout layout = qht_page_layout(&shape);

@@ -173,9 +173,12 @@ plan_cell(const PagePair &pages, const Request &request, const Transactions &tra
 
     /* A write under no transaction cannot outlast one of our own that it rests on. */
     const uint32_t xid = request.xid == kFrozenXid && fate == Fate::Own ? newest.xid : request.xid;
+    KeyState before = fate == Fate::Committed ? newest.after : newest.before;
 
+    if (xid == kFrozenXid)
+        before = {};
     edit.version = {xid, false, true, {}, wanted, request.row};
-    if (history.size() == 0 ||
+    if (history.size() == 0 || !pages.layout.fit_in_one_cell(before, wanted) ||
         (fate == Fate::Own && !can_overwrite_own(pages.layout, history, newest, xid)))
     {
         plan_push(pages, request, history, transactions, &edit);
@@ -184,7 +187,7 @@ plan_cell(const PagePair &pages, const Request &request, const Transactions &tra
 
     edit.kind =
         wanted.is_present() && request.intent != Intent::Remove ? Edit::MoveToBack : Edit::Set;
-    edit.version.before = fate == Fate::Committed ? newest.after : newest.before;
+    edit.version.before = before;
     edit.version.before_is_settled =
         fate == Fate::Committed ? transactions.is_settled(newest) : newest.before_is_settled;
     return edit;

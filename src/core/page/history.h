@@ -4,7 +4,8 @@
  *
  * A key nearly always has one cell.  But a subtransaction that changes a key
  * which its own transaction has already written can abort alone, and so needs
- * a third state to fall back on.  It stacks another cell on the first.  The
+ * a third state to fall back on.  It stacks another cell on the first.  So does
+ * a writer that changes a key's time, where a cell has room for only one.  The
  * newest cell whose writer counts then decides; if none counts, the "before" of
  * the oldest does.  Eviction takes the oldest cell first, and a stacked cell's
  * "before" is absent, so losing part of a stack can only make a key absent.

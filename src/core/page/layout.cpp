@@ -25,6 +25,8 @@ constexpr int64_t kTicksPerWindow = 4096;
 constexpr unsigned kClockStateBits = 15;
 constexpr unsigned kCopiesBits = 2;
 
+static_assert(kMaxCopies == 1 << kCopiesBits);
+
 constexpr size_t kRoomForQueues = kPageBodyBytes - kPageRowsAt - kSlackBytes;
 
 void
@@ -87,12 +89,23 @@ qht_page_layout(const TableShape *shape)
     layout.tick = layout.event_time ? 1 : std::max<int64_t>(1, within / kTicksPerWindow);
     layout.window = within / layout.tick;
     layout.copies_bits = shape->kind == PageKind::Format1 ? 0 : kCopiesBits;
+    layout.stamps = 2;
     if (layout.event_time)
         layout.stamp_bits = kTimeBits;
     else
         layout.stamp_bits = within != 0 ? kClockStateBits - layout.copies_bits : 1;
+
+    /*
+     * An event time is long, and without refresh it seldom changes.  The two
+     * states then share it, and a state is absent if it has no copies.
+     */
+    if (layout.event_time && !layout.refresh)
+    {
+        layout.stamps = 1;
+        layout.copies_bits++;
+    }
     layout.row = {shape->buckets, shape->fingerprint_bits - kTagBits,
-                  34 + 2 * (layout.stamp_bits + layout.copies_bits)};
+                  34 + layout.stamps * layout.stamp_bits + 2 * layout.copies_bits};
     layout.rows_per_page = static_cast<uint32_t>(kRoomForQueues / layout.row.row_bytes());
     layout.home_pages = (shape->rows - 1) / layout.rows_per_page + 1;
     if (shape->kind != PageKind::Format1)

@@ -40,6 +40,9 @@ constexpr size_t kCountsBytes = kPageRowsAt - kLetThroughAt;
 constexpr uint32_t kLanesPerFront = 16;
 constexpr uint32_t kMaxLaneBuckets = 64;
 
+/* A count of copies stops here, or at one in format 1. */
+constexpr uint32_t kMaxCopies = 4;
+
 /* What freezing leaves of a transaction id. */
 constexpr uint32_t kAbortedXid = 0;
 constexpr uint32_t kFrozenXid = 2;
@@ -103,7 +106,7 @@ struct Payload
         return (low >> shift | high << 1 << (63 - shift)) & low_bits(width);
     }
 
-    /* The field must be zero so far, and wide enough for the value. */
+    /* The field must be wide enough for the value, and hold either zero or that value. */
     void put(unsigned offset, uint64_t value)
     {
         const uint64_t low = value << offset % 64;
@@ -162,6 +165,7 @@ struct PageLayout
     uint32_t rows_per_page;
     uint32_t home_pages;
     uint32_t front_pages; /* none in format 1 */
+    unsigned stamps;      /* in a cell: two, or one that "before" and "after" share */
     unsigned stamp_bits;
     unsigned copies_bits;
     int64_t tick;   /* in the units of the promise's "within" */
@@ -171,7 +175,7 @@ struct PageLayout
 
     /* Do keys expire by a clock?  With event time they are only ever evicted. */
     bool has_clock() const { return window != 0 && !event_time; }
-    uint32_t max_copies() const { return 1U << copies_bits; }
+    uint32_t max_copies() const { return copies_bits != 0 ? kMaxCopies : 1; }
     int64_t ticks(int64_t time) const { return time / tick - (time % tick < 0 ? 1 : 0); }
 
     /* A lane starts with a byte for each row of its home page, which counts that row's cells. */
@@ -192,6 +196,12 @@ struct PageLayout
                                   static_cast<uint64_t>(std::min(state.time, time));
 
         return state.is_present() && (window == 0 || distance < static_cast<uint64_t>(window));
+    }
+
+    bool fit_in_one_cell(KeyState before, KeyState after) const
+    {
+        return stamps == 2 || !before.is_present() || !after.is_present() ||
+               before.time == after.time;
     }
 
     /* Is the key present, and not expired? */

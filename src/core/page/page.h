@@ -100,21 +100,31 @@ private:
     uint64_t epoch() const { return layout_.event_time ? uint64_t{1} << 63 : get(kEpochAt); }
 
     /* Side 0 is "before", and side 1 is "after". */
-    unsigned stamp_offset(unsigned side) const { return 34 + side * layout_.stamp_bits; }
+    unsigned stamp_offset(unsigned side) const
+    {
+        return 34 + side * (layout_.stamps - 1) * layout_.stamp_bits;
+    }
+
     unsigned copies_offset(unsigned side) const
     {
-        return stamp_offset(2) + side * layout_.copies_bits;
+        return 34 + layout_.stamps * layout_.stamp_bits + side * layout_.copies_bits;
     }
+
+    /* A stamp that is not shared stands for one copy by itself. */
+    uint32_t implied_copies() const { return layout_.stamps - 1; }
 
     /* The sum is unsigned, so that a damaged epoch cannot overflow. */
     KeyState unpack_state(const Payload &payload, unsigned side) const
     {
         const uint64_t stamp = payload.get(stamp_offset(side), layout_.stamp_bits);
+        const uint32_t copies =
+            implied_copies() +
+            static_cast<uint32_t>(payload.get(copies_offset(side), layout_.copies_bits));
 
-        if (stamp == 0)
+        if (stamp == 0 || copies == 0)
             return {};
         return {layout_.window != 0 ? static_cast<int64_t>(epoch() + stamp) : 0,
-                1 + static_cast<uint32_t>(payload.get(copies_offset(side), layout_.copies_bits))};
+                std::min(copies, kMaxCopies)};
     }
 
     /*
@@ -138,7 +148,7 @@ private:
         if (stamp == 0)
             return;
         payload->put(stamp_offset(side), stamp);
-        payload->put(copies_offset(side), state.copies - 1);
+        payload->put(copies_offset(side), state.copies - implied_copies());
     }
 
     Payload pack(const Version &version, uint64_t epoch) const
@@ -146,6 +156,7 @@ private:
         Payload payload = {{version.xid | uint64_t{version.known_committed} << 32 |
                             uint64_t{version.before_is_settled} << 33}};
 
+        assert(layout_.fit_in_one_cell(version.before, version.after));
         pack_state(&payload, 0, version.before, epoch);
         pack_state(&payload, 1, version.after, epoch);
         if (is_front_)
