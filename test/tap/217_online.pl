@@ -148,17 +148,22 @@ is( ranges($node, "SELECT k FROM generate_series(-10000, 10002) k WHERE qht_peek
 	'which leaves the keys of just the rows that remain');
 
 # DETACH CONCURRENTLY is cancelled while it waits for a reader, and finished later.
-$session->sql("TRUNCATE t; SELECT qht_attach('t', '{id}', 1000); INSERT INTO t VALUES (1, 0), (2, 1)");
-$session->sql('BEGIN; SELECT FROM t');
-$rebuilder->start('ALTER TABLE t DETACH PARTITION t0 CONCURRENTLY');
-wait_until_blocked($node, $pid);
-$session->sql("SELECT pg_cancel_backend($pid)");
-$rebuilder->finish;
-$session->sql('COMMIT');
-is($session->sql('BEGIN; INSERT INTO t VALUES (1, 1) RETURNING id; ROLLBACK'),
-	1, 'a partition that is half detached stops no row');
-$session->sql('ALTER TABLE t DETACH PARTITION t0 FINALIZE');
-is($session->sql('INSERT INTO t VALUES (1, 1), (2, 1) RETURNING id'),
-	1, 'once it has gone, the other keys count again');
+SKIP:
+{
+	skip 'this server has no DETACH CONCURRENTLY', 2 if $session->sql('SHOW server_version_num') < 140000;
+
+	$session->sql("TRUNCATE t; SELECT qht_attach('t', '{id}', 1000); INSERT INTO t VALUES (1, 0), (2, 1)");
+	$session->sql('BEGIN; SELECT FROM t');
+	$rebuilder->start('ALTER TABLE t DETACH PARTITION t0 CONCURRENTLY');
+	wait_until_blocked($node, $pid);
+	$session->sql("SELECT pg_cancel_backend($pid)");
+	$rebuilder->finish;
+	$session->sql('COMMIT');
+	is($session->sql('BEGIN; INSERT INTO t VALUES (1, 1) RETURNING id; ROLLBACK'),
+		1, 'a partition that is half detached stops no row');
+	$session->sql('ALTER TABLE t DETACH PARTITION t0 FINALIZE');
+	is($session->sql('INSERT INTO t VALUES (1, 1), (2, 1) RETURNING id'),
+		1, 'once it has gone, the other keys count again');
+}
 
 done_testing();

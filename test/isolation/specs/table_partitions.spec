@@ -19,14 +19,27 @@ step a_truncate { TRUNCATE t1; }
 step a_drop     { DROP TABLE t1; }
 step a_attach   { ALTER TABLE t ATTACH PARTITION t3 FOR VALUES IN (3); }
 step a_rebuild  { DO $$ BEGIN PERFORM qht_rebuild('t_qht'); END $$; }
+step a_unannounced
+{
+    SET LOCAL client_min_messages = error;
+    DO $$ DECLARE name name; BEGIN
+        FOR name IN SELECT evtname FROM pg_event_trigger LOOP
+            EXECUTE format('ALTER EVENT TRIGGER %I DISABLE', name);
+        END LOOP;
+    END $$;
+    DROP TABLE t1;
+    INSERT INTO t VALUES (9, 2);
+}
 step a_commit   { COMMIT; }
 step a_abort    { ROLLBACK; }
 
 session b
 step b_begin  { BEGIN; }
 step b_write  { INSERT INTO t1 VALUES (4, 1); }
+step b_early  { INSERT INTO t1 VALUES (8, 1); }
 step b_delete { DELETE FROM t WHERE id = 1; }
 step b_offer  { INSERT INTO t2 SELECT generate_series(1, 4), 2 RETURNING id; }
+step b_again  { INSERT INTO t1 VALUES (4, 1) RETURNING id; }
 step b_commit { COMMIT; }
 step b_abort  { ROLLBACK; }
 
@@ -52,3 +65,6 @@ permutation b_begin b_write a_rebuild b_commit b_offer
 
 # It goes by the table as it is, and not by an old snapshot.
 permutation a_snapshot b_delete b_write a_rebuild a_commit b_offer
+
+# A partition went unannounced, and came back by a rollback that the other session did not notice.
+permutation b_early a_begin a_unannounced a_abort b_write a_truncate b_again

@@ -174,7 +174,7 @@ SELECT stopped('other');  --> 1
 TRUNCATE t1;
 SELECT stopped('other');  --> nothing
 
--- Case: a partition is detached concurrently
+-- Case: a partition is detached concurrently (PostgreSQL 14)
 DROP TABLE t0;
 ALTER TABLE t ALTER day SET DEFAULT 2;
 ALTER TABLE t DETACH PARTITION t1 CONCURRENTLY;

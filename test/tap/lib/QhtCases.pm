@@ -58,17 +58,20 @@ sub check_script
 }
 
 # Runs each case of a file, from one "-- Case:" to the next, in a session and a schema of its own.
-# What comes before the first case is run before each.
+# What comes before the first case is run before each.  A name may end in "(PostgreSQL 14)", and
+# older servers then leave that case out.
 sub check_cases
 {
 	my ($node, $file, $database) = @_;
 	my ($preamble, @cases) = split /^-- Case: /m, slurp_file($file);
 	my $cleaner = QhtSession->new($node, $database);
+	my $version = $cleaner->sql("SELECT current_setting('server_version_num')::int / 10000");
 
 	for (@cases)
 	{
 		my ($name, $script) = split /\n/, $_, 2;
 
+		next if $name =~ /\(PostgreSQL (\d+)\)$/ && $1 > $version;
 		$cleaner->sql('CREATE SCHEMA test; GRANT ALL ON SCHEMA test TO PUBLIC');
 		check_script(QhtSession->new($node, $database),
 			"$file: $name", "SET search_path = test, public;\n$preamble$script");
