@@ -95,7 +95,7 @@ look_up(FilterUse *use, Statement *statement, FilterTable *table, const RowKey &
 
         /* A member may have gone since we compared, and have left this very key behind. */
         AcceptInvalidationMessages();
-        if (watch->is_valid)
+        if (is_current(watch))
             break;
         compare_watch(watch, table);
     }

@@ -17,6 +17,7 @@ extern "C"
 #include "catalog/pg_inherits.h"
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
+#include "common/hashfn.h"
 #include "utils/fmgroids.h"
 #include "utils/syscache.h"
 }
@@ -83,6 +84,7 @@ read_triggers(Member *member)
     {
         const bool fires = is_firing(*trigger);
 
+        member->version = hash_combine64(member->version, trigger->written_by);
         has_definition |= trigger->role == TriggerRole::Definition;
         has_row_trigger |=
             trigger->role == TriggerRole::Check || trigger->role == TriggerRole::Follow;
@@ -120,7 +122,7 @@ append_members(List *members, Oid table, bool is_detaching)
     auto *member = allocate<Member>(CurrentMemoryContext);
 
     member->table = table;
-    member->storage = form->relfilenode;
+    member->version = member->storage = form->relfilenode;
     member->holds_rows = form->relkind == RELKIND_RELATION && form->relam == HEAP_TABLE_AM_OID;
     member->is_unlogged = member->holds_rows && form->relpersistence == RELPERSISTENCE_UNLOGGED;
     member->is_detaching = is_detaching;

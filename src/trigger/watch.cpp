@@ -193,10 +193,12 @@ remember_members(Watch *watch, List *members)
         pfree(watch->tables);
     watch->tables = tables;
     watch->count = 0;
+    watch->has_invalidated_leaves = false;
     watch->follows_all = true;
     for (const Member *member : each<Member>(members))
     {
-        tables[watch->count++] = {member->table, member->is_followed, DT_NOBEGIN};
+        tables[watch->count++] = {member->table, member->is_followed, false, member->version,
+                                  DT_NOBEGIN};
         if (member->holds_rows && (!member->is_followed || member->is_detaching))
             watch->follows_all = false;
     }
@@ -253,12 +255,16 @@ before_use(Relation filter)
 
     if (!IsInParallelMode())
         release_reservations(watch->filter);
-    if (!watch->is_valid)
+
+    /* What is found without writing is not kept, except for the rest of the statement. */
+    if (!is_current(watch) &&
+        (can_write_roster() || watch->read_at != GetCurrentStatementStartTimestamp()))
     {
         FilterTable table;
 
         read_filter_table(&table, filter);
         compare_watch(watch, &table);
+        watch->read_at = can_write_roster() ? DT_NOBEGIN : GetCurrentStatementStartTimestamp();
     }
     return watch->distrusted;
 }
@@ -297,9 +303,12 @@ invalidate_watches(Oid relation)
     for (Watch **link = &valid_watches; *link != nullptr;)
     {
         Watch *watch = *link;
+        WatchedTable *member = watch->find(relation);
 
-        watch->is_valid =
-            OidIsValid(relation) && relation != watch->filter && watch->find(relation) == nullptr;
+        if (member != nullptr && member->is_followed && relation != watch->target)
+            member->is_invalidated = watch->has_invalidated_leaves = true;
+        else if (member != nullptr || relation == watch->filter || !OidIsValid(relation))
+            watch->is_valid = false;
         if (watch->is_valid)
             link = &watch->next_valid;
         else
@@ -331,6 +340,31 @@ watch_of(Oid filter)
         watch->floor = watch->distrusted = DT_NOBEGIN;
     }
     return watch;
+}
+
+/* VACUUM and ANALYZE invalidate a partition, which is no reason to read all the others again. */
+bool
+revalidate(Watch *watch)
+{
+    for (int i = 0; i < watch->count && watch->is_valid; i++)
+    {
+        WatchedTable &leaf = watch->tables[i];
+
+        if (!leaf.is_invalidated)
+            continue;
+
+        const uint64 invalidations_before = invalidations;
+        List *members = members_of(leaf.table);
+
+        leaf.is_invalidated = invalidations != invalidations_before;
+        if (list_length(members) != 1 ||
+            static_cast<const Member *>(linitial(members))->version != leaf.version)
+            invalidate_watches(watch->filter);
+    }
+    watch->has_invalidated_leaves =
+        std::any_of(watch->tables, watch->tables + watch->count,
+                    [](const WatchedTable &leaf) { return leaf.is_invalidated; });
+    return watch->is_valid && !watch->has_invalidated_leaves;
 }
 
 void
@@ -366,7 +400,7 @@ update_watch_of(Oid filter)
 {
     Watch *watch = watch_of(filter);
 
-    if (!watch->is_valid)
+    if (!is_current(watch))
         with_open_filter(filter, [watch](FilterTable *table) { compare_watch(watch, table); });
 }
 

@@ -22,6 +22,8 @@ struct WatchedTable
 {
     Oid table;
     bool is_followed;
+    bool is_invalidated;
+    uint64 version;
     TimestampTz noted; /* the roster allows for its keys up to this time */
 };
 
@@ -30,6 +32,8 @@ struct Watch
 {
     Oid filter;
     bool is_valid;
+    bool has_invalidated_leaves; /* which may not have changed in any way that matters */
+    TimestampTz read_at;         /* the statement in which we last compared without writing */
     Oid target;       /* InvalidOid if the filter is not attached, or the catalog is 1.0's */
     bool follows_all; /* if not, a row that moves would look new, so none may be stopped */
     bool tolerates_loss;
@@ -51,10 +55,19 @@ void invalidate_watches(Oid relation);
 /* Compares now, and refills an unlogged filter that needs it. */
 void compare_watch(Watch *watch, FilterTable *table);
 
+/* Looks at the leaves that have been invalidated. */
+bool revalidate(Watch *watch);
+
+inline bool
+is_current(Watch *watch)
+{
+    return watch->is_valid && (!watch->has_invalidated_leaves || revalidate(watch));
+}
+
 inline void
 update_watch(Watch *watch, FilterTable *table)
 {
-    if (!watch->is_valid)
+    if (!is_current(watch))
         compare_watch(watch, table);
 }
 
