@@ -36,14 +36,14 @@ measure_way() {
         echo "DROP TABLE IF EXISTS batch;
               CREATE TEMP TABLE batch AS
                   SELECT ctid AS location, * FROM events WHERE amount BETWEEN $(newest $round);
-              SELECT count(*) AS count, array_agg(location) AS locations FROM batch \\gset
-              PREPARE delete_$round AS DELETE FROM events WHERE ctid = ANY (:'locations'::tid[]);
+              SELECT count(*) AS count FROM batch \\gset
               CHECKPOINT;"
         if [[ $1 != none ]]; then
             timed "duplicate.$1" :count \
                 "INSERT INTO events SELECT event_id, at, amount FROM batch $(on_conflict "$1");"
         fi
-        timed "delete.$1" :count "EXECUTE delete_$round;"
+        timed "delete.$1" :count \
+            "DELETE FROM events WHERE ctid = ANY (ARRAY(SELECT location FROM batch));"
     done
 }
 
