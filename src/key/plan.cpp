@@ -94,7 +94,7 @@ plan_scalar(KeyEncoder *encoder, KeyNode *node, const ScalarType *scalar, Oid ty
     node->code = scalar->code;
     if (node->code == KindCode::kText || node->code == KindCode::kCitext)
         check_collation(collation);
-    if (scalar->by_text_form)
+    if (scalar->by_text_form())
     {
         Oid function;
         bool is_varlena;

@@ -257,7 +257,7 @@ constexpr ScalarType kScalarTypes[] = {
     {CHAROID, KindCode::kBytea, append_char},
     {CASHOID, KindCode::kMoney, append_int8},
     {TIDOID, KindCode::kTid, append_tid},
-    {TSVECTOROID, KindCode::kTsvector, append_cstring, true},
+    {TSVECTOROID, KindCode::kTsvector, append_cstring},
 };
 
 /* We know these by the C function that compares their values in a B-tree. */
@@ -267,8 +267,8 @@ constexpr struct
     ScalarType scalar;
 } kExtensionTypes[] = {
     {"citext_cmp", {InvalidOid, KindCode::kCitext, append_citext}},
-    {"ltree_cmp", {InvalidOid, KindCode::kLtree, append_cstring, true}},
-    {"hstore_cmp", {InvalidOid, KindCode::kHstore, append_cstring, true}},
+    {"ltree_cmp", {InvalidOid, KindCode::kLtree, append_cstring}},
+    {"hstore_cmp", {InvalidOid, KindCode::kHstore, append_cstring}},
 };
 
 } // namespace

@@ -13,7 +13,12 @@ struct ScalarType
     Oid type;
     KindCode code;
     void (*append)(StringInfo out, Datum value);
-    bool by_text_form = false; /* append is given the result of the type's output function */
+
+    /* Is append given the result of the type's output function, in place of the value? */
+    bool by_text_form() const
+    {
+        return code == KindCode::kTsvector || code == KindCode::kLtree || code == KindCode::kHstore;
+    }
 };
 
 /* NULL for a type that is not in the table.  ANYENUMOID stands for every enum. */
