@@ -29,7 +29,7 @@ struct RosterHeader
     TimestampTz floor;      /* keys up to this time may belong to any member */
     TimestampTz distrusted; /* keys up to this time are yet to be forgotten */
     uint32 tolerates_loss;  /* its keys need not have rows: exact, or not forget_deleted */
-    uint32 reserved;
+    Oid trigger;            /* the target's, of which the members' are clones */
 };
 
 /* One member of the table.  A slot is free if its table is InvalidOid. */
@@ -41,7 +41,7 @@ struct RosterEntry
     uint64 joined_by;   /* the transaction that made it a member, while that may yet abort; or 0 */
     uint64 left_by;     /* the transaction that announced its leaving, and saw to its keys; or 0 */
     uint32 is_volatile; /* a crash would empty it but not the filter */
-    uint32 reserved;
+    Oid trigger;        /* its qht_deleted, which each ATTACH makes anew; InvalidOid if not known */
 };
 
 /* A copy in CurrentMemoryContext. */

@@ -116,6 +116,8 @@ before_row(FunctionCallInfo fcinfo, const TriggerData *data)
 
     TriggerState *state = state_of(fcinfo, data);
 
+    if (state->use->is_doomed)
+        return TRIGGER_FIRED_BY_UPDATE(data->tg_event) ? data->tg_newtuple : row;
     if (TRIGGER_FIRED_BY_INSERT(data->tg_event))
     {
         begin_check(state->use->statement, data->tg_trigger, RelationGetRelid(data->tg_relation));
@@ -174,6 +176,9 @@ QHT_FUNCTION(qht_dedup)
         if (TRIGGER_FIRED_BY_TRUNCATE(event))
         {
             on_truncate(data->tg_relation, data->tg_trigger);
+            if (TRIGGER_FIRED_BEFORE(event) &&
+                data->tg_relation->rd_rel->relkind == RELKIND_RELATION)
+                note_truncation(statement_of(fcinfo), data->tg_relation);
             return PointerGetDatum(nullptr);
         }
         if (role_of(*data->tg_trigger) == TriggerRole::Statement && !TRIGGER_FIRED_BY_INSERT(event))

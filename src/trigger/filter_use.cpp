@@ -96,6 +96,7 @@ begin_table_use(FunctionCallInfo fcinfo, Relation table, const Trigger *hand_wri
 
     use->table = table;
     use->statement = statement_of(fcinfo);
+    use->is_doomed = awaits_truncation(table);
     use->filters = allocate<FilterUse>(CurrentMemoryContext, list_length(plans));
     for (KeyPlan *plan : each<KeyPlan>(plans))
         use->filters[use->count++] = {begin_reading_keys(plan, table),

@@ -32,6 +32,7 @@ struct TableUse
 {
     Relation table;
     Statement *statement;
+    bool is_doomed; /* by a TRUNCATE whose triggers are running */
     int count;
     FilterUse *filters;
 

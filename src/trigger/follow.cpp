@@ -104,11 +104,11 @@ has_moved(HeapTuple row)
 
 /* The condition of an earlier trigger may have deleted or updated the new row already. */
 bool
-is_gone(HeapTuple row)
+is_gone(const TableUse *use, HeapTuple row)
 {
     const uint16 flags = row->t_data->t_infomask;
 
-    return (flags & HEAP_XMAX_INVALID) == 0 && !HEAP_XMAX_IS_LOCKED_ONLY(flags);
+    return use->is_doomed || ((flags & HEAP_XMAX_INVALID) == 0 && !HEAP_XMAX_IS_LOCKED_ONLY(flags));
 }
 
 /* The check trigger sees to this, unless it did not fire. */
@@ -127,7 +127,7 @@ after_insert(TableUse *use, HeapTuple row, const void **final_check)
     {
         const Oid oid = filter.attachment().filter;
         RowKey key;
-        const bool has_key = !is_gone(row) && read_row_key(&filter.reader, row, &key);
+        const bool has_key = !is_gone(use, row) && read_row_key(&filter.reader, row, &key);
 
         if (has_key && !key.is_marked && confirm_reservation(oid, filter.table(), key, final_check))
             continue;
@@ -164,7 +164,7 @@ after_update(TableUse *use, HeapTuple old_row, ItemPointerData new_location)
     for (FilterUse &filter : *use)
     {
         release_reservations(filter.attachment().filter);
-        follow_update(&filter, old_row, is_gone(&new_row.tuple) ? nullptr : &new_row.tuple);
+        follow_update(&filter, old_row, is_gone(use, &new_row.tuple) ? nullptr : &new_row.tuple);
     }
     ReleaseBuffer(new_row.buffer);
 }

@@ -99,6 +99,8 @@ read_triggers(Member *member)
                       (trigger->role == TriggerRole::Check && TRIGGER_FOR_DELETE(trigger->type))))
         {
             followed_events |= trigger->type;
+            if (TRIGGER_FOR_DELETE(trigger->type))
+                member->trigger = trigger->oid;
             if (TransactionIdIsCurrentTransactionId(trigger->written_by))
                 member->followed_since = trigger->written_by;
         }

@@ -26,6 +26,7 @@ struct Member
     bool is_unlogged;
     bool has_statement_trigger;
     TransactionId followed_since; /* our own (sub)transaction, if that made it a followed member */
+    Oid trigger;                  /* the one that follows its deletions */
     uint64 version;               /* changes with its storage and its triggers */
 };
 

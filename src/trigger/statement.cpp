@@ -3,6 +3,11 @@
  */
 #include "trigger/statement.h"
 
+extern "C"
+{
+#include "utils/rel.h"
+}
+
 namespace qht
 {
 
@@ -61,6 +66,26 @@ is_arrival(Statement *statement, Oid filter)
         return false;
     statement->moves = list_delete_oid(statement->moves, filter);
     return true;
+}
+
+void
+note_truncation(Statement *statement, Relation table)
+{
+    MemoryContext caller = MemoryContextSwitchTo(statement->context);
+
+    statement->truncated = lappend_oid(statement->truncated, table->rd_rel->relfilenode);
+    MemoryContextSwitchTo(caller);
+}
+
+bool
+awaits_truncation(Relation table)
+{
+    for (const Statement *statement = statements; statement != nullptr; statement = statement->next)
+    {
+        if (list_member_oid(statement->truncated, table->rd_rel->relfilenode))
+            return true;
+    }
+    return false;
 }
 
 /* A table's triggers fire in the order of their array, so a new row begins when that goes back. */

@@ -21,6 +21,9 @@ struct Statement
     /* The filters that have seen a row leave its partition.  The next insertion is its arrival. */
     List *moves;
 
+    /* The relfilenodes of the tables that it has said it will truncate. */
+    List *truncated;
+
     /* The keys that hand-written triggers have written for the latest row, and the last of those.
      */
     Reservation *keys;
@@ -38,6 +41,11 @@ void note_departure(Statement *statement, Oid filter);
 
 /* If another trigger cancels a move halfway, the statement's next row is taken for the arrival. */
 bool is_arrival(Statement *statement, Oid filter);
+
+/* A row that a later BEFORE TRUNCATE trigger inserts goes with the others, and must leave no key.
+ */
+void note_truncation(Statement *statement, Relation table);
+bool awaits_truncation(Relation table);
 
 /* Call this as each check trigger begins. */
 void begin_check(Statement *statement, const Trigger *trigger, Oid table);

@@ -87,7 +87,8 @@ has_lost_rows(const FilterTable &table, const RosterEntry &entry, const Member *
     if (member == nullptr || !member->is_followed)
         return entry.left_by == 0 &&
                (entry.joined_by == 0 || fate_of(table, entry.joined_by) == Fate::Own);
-    return (!member->has_statement_trigger && member->storage != entry.storage) ||
+    return (OidIsValid(entry.trigger) && entry.trigger != member->trigger && entry.left_by == 0) ||
+           (!member->has_statement_trigger && member->storage != entry.storage) ||
            (entry.is_volatile != 0 && blocks_of(entry.table) == 0);
 }
 
@@ -96,10 +97,15 @@ TimestampTz
 update_entries(Roster *roster, List *members)
 {
     const FilterTable &table = *roster->table;
+    const Oid trigger =
+        members != NIL ? static_cast<Member *>(linitial(members))->trigger : InvalidOid;
     TimestampTz doubted = DT_NOBEGIN;
 
     for (RosterEntry &entry : *roster)
     {
+        /* pg_upgrade gives every trigger a new OID. */
+        if (trigger != roster->header.trigger)
+            entry.trigger = InvalidOid;
         if (OidIsValid(entry.table) &&
             has_lost_rows(table, entry, find_member(members, entry.table)))
         {
@@ -121,9 +127,12 @@ update_entries(Roster *roster, List *members)
                 entry->joined_by = widen_xid(member->followed_since);
         }
         entry->storage = member->storage;
+        entry->trigger =
+            TransactionIdIsValid(member->followed_since) ? InvalidOid : member->trigger;
         entry->is_volatile = member->is_unlogged &&
                              table.relation->rd_rel->relpersistence == RELPERSISTENCE_PERMANENT;
     }
+    roster->header.trigger = trigger;
     return doubted;
 }
 
