@@ -16,7 +16,7 @@ namespace qht
 extern TimestampTz (*before_filter_use_hook)(Relation filter);
 
 /*
- * Called for each value that is inserted into a filter table, once the table is initialized, with
+ * Called for each value that is inserted into a filter table, which may still be blank, with
  * the latest time among the value's keys, or DT_NOEND if they have none.  If it returns false, the
  * value is ignored.
  */

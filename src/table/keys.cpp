@@ -243,9 +243,9 @@ load_value(FilterTable *table, const Filter &value)
     /* A value that was never given a key has no kind of key to initialize the table with. */
     if (value.key_kind == 0)
         return;
-    initialize_filter_table(table, value.key_kind, &value.shape);
     if (before_filter_load_hook != nullptr && !before_filter_load_hook(*table, latest_time(value)))
         return;
+    initialize_filter_table(table, value.key_kind, &value.shape);
     for_each_entry(&value,
                    [&](const Entry &entry) { load_entry(*table, entry, value.shape.rows); });
 }

@@ -106,12 +106,20 @@ update_entries(Roster *roster, List *members)
         /* pg_upgrade gives every trigger a new OID. */
         if (trigger != roster->header.trigger)
             entry.trigger = InvalidOid;
-        if (OidIsValid(entry.table) &&
-            has_lost_rows(table, entry, find_member(members, entry.table)))
-        {
-            doubted = std::max({doubted, entry.latest, roster->header.floor});
+
+        const Member *member = find_member(members, entry.table);
+
+        if (!OidIsValid(entry.table) || !has_lost_rows(table, entry, member))
+            continue;
+        doubted = std::max({doubted, entry.latest, roster->header.floor});
+        if (member != nullptr && member->is_followed)
+            continue;
+
+        /* If our own transaction took it away, it may come back without others hearing of it. */
+        if (roster->is_writable && TransactionIdIsValid(GetTopTransactionIdIfAny()))
+            entry.left_by = U64FromFullTransactionId(GetCurrentFullTransactionId());
+        else
             entry = {};
-        }
     }
     for (const Member *member : each<Member>(members))
     {
@@ -130,7 +138,8 @@ update_entries(Roster *roster, List *members)
         entry->trigger =
             TransactionIdIsValid(member->followed_since) ? InvalidOid : member->trigger;
         entry->is_volatile = member->is_unlogged &&
-                             table.relation->rd_rel->relpersistence == RELPERSISTENCE_PERMANENT;
+                             table.relation->rd_rel->relpersistence == RELPERSISTENCE_PERMANENT &&
+                             blocks_of(member->table) > 0;
     }
     roster->header.trigger = trigger;
     return doubted;
@@ -288,9 +297,10 @@ before_load(const FilterTable &table, TimestampTz latest)
 
     Roster roster = open_roster(table);
 
-    roster.header.floor = roster.header.version == 0 && table.has_event_time()
-                              ? latest
-                              : std::max(roster.header.floor, latest);
+    /* A table that is being loaded has not lost its keys in a crash. */
+    if (roster.header.version == 0)
+        roster.header.status = FilterStatus::Ok;
+    roster.header.floor = std::max(roster.header.floor, latest);
     close_roster(&roster);
     return true;
 }
