@@ -367,3 +367,19 @@ INSERT INTO t VALUES (1, 4), (4, 4) RETURNING id;  --> 4
 UPDATE t SET day = 4 WHERE id = 2 AND day = 2 RETURNING id;  --> 2
 DELETE FROM remote;
 SELECT stopped();  --> 1 3 9
+
+-- Case: a later TRUNCATE trigger adds a row, which goes as well
+CREATE FUNCTION add_row() RETURNS trigger LANGUAGE plpgsql
+AS $$ BEGIN INSERT INTO t VALUES (5, 1); RETURN NULL; END $$;
+CREATE TRIGGER zzz BEFORE TRUNCATE ON t1 EXECUTE FUNCTION add_row();
+SET client_min_messages = error;
+TRUNCATE t1;
+SELECT count(*) FROM stopped() k WHERE k NOT IN (SELECT id FROM t);  --> 0
+TRUNCATE t;
+SELECT stopped();  --> nothing
+
+-- Case: a partition is detached, emptied and attached, and no event trigger hears of it
+CALL unannounced($$ALTER TABLE t DETACH PARTITION t1; DELETE FROM t1;
+                   ALTER TABLE t ATTACH PARTITION t1 FOR VALUES IN (1)$$);
+SET client_min_messages = error;
+INSERT INTO t VALUES (1, 1) RETURNING id;  --> 1
