@@ -4,6 +4,7 @@
 #include "table/keys.h"
 
 #include "core/page/edit.h"
+#include "pg/compat.h"
 #include "pg/local_filter.h"
 #include "table/hooks.h"
 #include "table/pages.h"
@@ -50,7 +51,7 @@ edit_pages(const FilterTable &table, uint32_t filter_row, Request request)
 /* Does the chores that come first, and returns the last edit, or one that says to wait. */
 Edit
 try_write(const FilterTable &table, Address address, Intent intent, TimestampTz at,
-          TransactionId xid)
+          TransactionId xid, TransactionId row_writer = kFrozenXid)
 {
     const PageLayout &layout = table.layout;
 
@@ -59,8 +60,8 @@ try_write(const FilterTable &table, Address address, Intent intent, TimestampTz 
         at = GetCurrentTimestamp();
 
     const Request request = {
-        intent, address.row % layout.rows_per_page,    address.fingerprint, xid,
-        0,      at == DT_NOEND ? at : layout.ticks(at)};
+        intent, address.row % layout.rows_per_page,     address.fingerprint, xid,
+        0,      at == DT_NOEND ? at : layout.ticks(at), row_writer};
 
     for (;;)
     {
@@ -190,11 +191,18 @@ write_key(const FilterTable &table, Hash hash, Intent intent, TimestampTz at)
 
 TransactionId
 write_settled_key(const FilterTable &table, Hash hash, Intent intent, TimestampTz at,
-                  KeyOutcome *outcome)
+                  TransactionId row_writer, KeyOutcome *outcome)
 {
     Assert(intent == Intent::Add || intent == Intent::Remember);
 
-    const Edit edit = try_write(table, address_of(table.shape, hash), intent, at, kFrozenXid);
+    /* A cell may hold no id from before the table's horizon, and needs none that all see. */
+    if (TransactionIdPrecedes(row_writer, table.relation->rd_rel->relfrozenxid) ||
+        TransactionIdIsCurrentTransactionId(row_writer) ||
+        visible_to_all(table.relation, row_writer))
+        row_writer = kFrozenXid;
+
+    const Edit edit =
+        try_write(table, address_of(table.shape, hash), intent, at, kFrozenXid, row_writer);
 
     if (!edit.is_last())
         return edit.writer;

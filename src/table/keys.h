@@ -48,12 +48,13 @@ KeyOutcome write_key(const FilterTable &table, Hash hash, Intent intent, Timesta
 KeyOutcome write_address(const FilterTable &table, Address address, Intent intent, TimestampTz at);
 
 /*
- * An Add or a Remember that counts at once and for good, for every snapshot.  It never waits: if
- * another transaction has the key, it changes nothing and returns that transaction, and otherwise
- * InvalidTransactionId.  If our own transaction has the key, the write shares its fate.
+ * An Add or a Remember that counts at once and for good, for a row that row_writer has committed. A
+ * snapshot sees the key if it sees that transaction.  This never waits: if another transaction has
+ * the key, it changes nothing and returns that transaction, and otherwise InvalidTransactionId.  If
+ * our own transaction has the key, the write shares its fate.
  */
 TransactionId write_settled_key(const FilterTable &table, Hash hash, Intent intent, TimestampTz at,
-                                KeyOutcome *outcome);
+                                TransactionId row_writer, KeyOutcome *outcome);
 
 /* Is it a duplicate now?  If not, it is remembered. */
 bool check_key(FilterTable *table, const Key &key);

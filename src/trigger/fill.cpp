@@ -128,7 +128,8 @@ add_key_of(Fill *fill, const KeyReader &reader, StoredRow *row, const RowKey &ke
     TransactionId blocker = is_live ? dirty.xmax : InvalidTransactionId;
 
     if (is_live && !is_ours && !TransactionIdIsValid(blocker))
-        blocker = write_settled_key(table, hash, fill->intent, at, &outcome);
+        blocker = write_settled_key(table, hash, fill->intent, at,
+                                    HeapTupleHeaderGetXmin(row->tuple.t_data), &outcome);
     LockBuffer(row->buffer, BUFFER_LOCK_UNLOCK);
 
     if (!is_live)

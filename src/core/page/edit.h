@@ -175,9 +175,13 @@ plan_cell(const PagePair &pages, const Request &request, const Transactions &tra
     const uint32_t xid = request.xid == kFrozenXid && fate == Fate::Own ? newest.xid : request.xid;
     KeyState before = fate == Fate::Committed ? newest.after : newest.before;
 
-    if (xid == kFrozenXid)
-        before = {};
     edit.version = {xid, false, true, {}, wanted, request.row};
+    if (xid == kFrozenXid)
+    {
+        before = {};
+        edit.version.xid = request.row_writer;
+        edit.version.known_committed = request.row_writer != kFrozenXid;
+    }
     if (history.size() == 0 || !pages.layout.fit_in_one_cell(before, wanted) ||
         (fate == Fate::Own && !can_overwrite_own(pages.layout, history, newest, xid)))
     {

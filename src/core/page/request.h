@@ -28,6 +28,10 @@ struct Request
     uint32_t xid; /* kFrozenXid for a write that counts at once and for good */
     int64_t now;  /* in ticks: the clock; with event time, the same as "at" */
     int64_t at;   /* in ticks: the time of the row */
+
+    /* For such a write, the committed transaction that stored the row, if a snapshot may miss it.
+     */
+    uint32_t row_writer = kFrozenXid;
 };
 
 namespace planning
