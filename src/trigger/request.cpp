@@ -83,7 +83,7 @@ read_key(ArrayType *array)
 void
 add_all_columns(Attachment *attachment, Relation target, const char *mark_column)
 {
-    for (AttrNumber column = 1; column <= RelationGetDescr(target)->natts; column++)
+    for (int column = 1; column <= RelationGetDescr(target)->natts; column++)
     {
         const FormData_pg_attribute *attribute =
             TupleDescAttr(RelationGetDescr(target), column - 1);
