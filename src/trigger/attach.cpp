@@ -200,8 +200,7 @@ QHT_FUNCTION(qht_attach)
                                                  : attach_filter(request));
 }
 
-/* The upgrade script calls this, to give the tables that 1.0 attached the triggers that they lack.
- */
+/* For the upgrade script: gives the tables that 1.0 attached the triggers that they lack. */
 QHT_FUNCTION(qht_update_triggers)
 {
     for (const CatalogTrigger *trigger : each<CatalogTrigger>(triggers_of(InvalidOid)))

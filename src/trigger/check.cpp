@@ -62,8 +62,7 @@ confirm_hit(FilterUse *use, Statement *statement, const FilterTable &table, Hash
     if (find_row_with_key(use, table, key, &writer))
         return {true, writer};
 
-    /* Others with this key wait from here on.  One that was ahead of us has stored its row by now.
-     */
+    /* Others with this key wait from here on.  Any that was ahead of us has ended by now. */
     write_key(table, hash, Intent::Add, key.time);
     reserve_key(use, statement, table, hash, key);
     return {find_row_with_key(use, table, key, &writer), writer};

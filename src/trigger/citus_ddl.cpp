@@ -114,8 +114,7 @@ arrive_on_ordinary_table(const Marker &marker)
     request.name = marker.is_named ? quote_identifier(name) : nullptr;
     attach_filter(request);
 
-    /* Citus goes on to enable the trigger by its name, so then it has to stay until that is done.
-     */
+    /* Citus goes on to enable the trigger by its name, so it has to stay until then. */
     if (ActivePortal != nullptr && ActivePortal->commandTag == CMDTAG_CREATE_TRIGGER)
         drop_trigger(get_trigger_oid(request.target, marker.trigger_name, false));
 }

@@ -13,8 +13,7 @@ extern "C"
 namespace qht
 {
 
-/* Before a DROP statement, while the rows of the partitions that it takes along can still be read.
- */
+/* Before a DROP statement, while the partitions that it takes along can still be read. */
 void before_drop(Node *statement);
 
 /* After a type, a function or a generated column has changed, which may give keys new meanings. */

@@ -79,8 +79,7 @@ bool read_row_key(KeyReader *reader, HeapTuple row, RowKey *key);
 /* When the row that was last read arrived, by its time column; DT_NOEND if that is not known. */
 TimestampTz time_of_row(const KeyReader &reader);
 
-/* "Key (a, b)=(1, 2)" for the row that was last read, or no values for a user who may not see them.
- */
+/* "Key (a, b)=(1, 2)" for the row last read, or no values for a user who may not see them. */
 const char *describe_row_key(const KeyReader &reader);
 
 /* A row with its generated columns, which a BEFORE trigger does not get. */

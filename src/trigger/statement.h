@@ -24,8 +24,7 @@ struct Statement
     /* The relfilenodes of the tables that it has said it will truncate. */
     List *truncated;
 
-    /* The keys that hand-written triggers have written for the latest row, and the last of those.
-     */
+    /* The keys that hand-written triggers have written for the latest row. */
     Reservation *keys;
     int key_count;
     int key_room;
@@ -42,16 +41,14 @@ void note_departure(Statement *statement, Oid filter);
 /* If another trigger cancels a move halfway, the statement's next row is taken for the arrival. */
 bool is_arrival(Statement *statement, Oid filter);
 
-/* A row that a later BEFORE TRUNCATE trigger inserts goes with the others, and must leave no key.
- */
+/* A row that a later BEFORE TRUNCATE trigger inserts is truncated too, and must leave no key. */
 void note_truncation(Statement *statement, Relation table);
 bool awaits_truncation(Relation table);
 
 /* Call this as each check trigger begins. */
 void begin_check(Statement *statement, const Trigger *trigger, Oid table);
 
-/* Nothing confirms the key of a hand-written trigger.  It stands unless qht itself stops the row.
- */
+/* Nothing confirms a hand-written trigger's key.  It stands unless qht itself stops the row. */
 void keep_unless_stopped(Statement *statement, const Reservation &key);
 
 /* Takes the row's keys out of all its filters. */
