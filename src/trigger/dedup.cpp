@@ -80,8 +80,11 @@ state_of(FunctionCallInfo fcinfo, const TriggerData *data)
         for (FilterUse &filter : *use)
             forget_emptied_table(&filter);
     }
-    for (FilterUse &filter : *use)
-        filter.final_check = is_final_check(*use, trigger) ? use : nullptr;
+    if (is_final_check(*use, trigger))
+    {
+        for (FilterUse &filter : *use)
+            filter.final_check = use;
+    }
     state->use = use;
     return state;
 }

@@ -81,10 +81,8 @@ check_called_by_trigger(FunctionCallInfo fcinfo)
 }
 
 TableUse *
-use_of(FunctionCallInfo fcinfo, Relation table)
+use_of(FunctionCallInfo fcinfo, FollowState *state, Relation table)
 {
-    auto *state = call_cache<FollowState>(fcinfo);
-
     if (state->use == nullptr || state->use->table != table)
         state->use = begin_table_use(fcinfo, table, nullptr, true);
     return state->use;
@@ -102,7 +100,7 @@ has_moved(HeapTuple row)
     return ItemPointerIndicatesMovedPartitions(&row->t_data->t_ctid);
 }
 
-/* The condition of an earlier trigger may have deleted or updated the new row already. */
+/* A TRUNCATE may be about to take the new row, or an earlier trigger's WHEN may have done so. */
 bool
 is_gone(const TableUse *use, HeapTuple row)
 {
@@ -170,7 +168,7 @@ after_update(TableUse *use, HeapTuple old_row, ItemPointerData new_location)
 }
 
 void
-follow(FunctionCallInfo fcinfo, Relation table)
+follow(FunctionCallInfo fcinfo, FollowState *state, Relation table)
 {
     const bool is_insert = PG_ARGISNULL(kOldRow);
 
@@ -181,12 +179,11 @@ follow(FunctionCallInfo fcinfo, Relation table)
     StoredRow row = pin_row(table, location_argument(fcinfo, is_insert ? kNewRow : kOldRow));
 
     if (is_insert)
-        after_insert(use_of(fcinfo, table), &row.tuple,
-                     &call_cache<FollowState>(fcinfo)->final_check);
+        after_insert(use_of(fcinfo, state, table), &row.tuple, &state->final_check);
     else if (PG_ARGISNULL(kNewRow))
-        after_delete(use_of(fcinfo, table), &row.tuple);
+        after_delete(use_of(fcinfo, state, table), &row.tuple);
     else if (!has_moved(&row.tuple)) /* for a foreign key, a move fires AFTER UPDATE as well */
-        after_update(use_of(fcinfo, table), &row.tuple, location_argument(fcinfo, kNewRow));
+        after_update(use_of(fcinfo, state, table), &row.tuple, location_argument(fcinfo, kNewRow));
     ReleaseBuffer(row.buffer);
 }
 
@@ -211,7 +208,7 @@ QHT_FUNCTION(qht_follow)
     Relation table = table_open(PG_GETARG_OID(kTable), NoLock);
 
     if (table->rd_rel->relkind == RELKIND_RELATION && table->rd_rel->relam == HEAP_TABLE_AM_OID)
-        follow(fcinfo, table);
+        follow(fcinfo, state, table);
     table_close(table, NoLock);
     PG_RETURN_BOOL(false);
 }

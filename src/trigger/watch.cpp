@@ -103,13 +103,16 @@ update_entries(Roster *roster, List *members)
 
     for (RosterEntry &entry : *roster)
     {
+        if (!OidIsValid(entry.table))
+            continue;
+
         /* pg_upgrade gives every trigger a new OID. */
         if (trigger != roster->header.trigger)
             entry.trigger = InvalidOid;
 
         const Member *member = find_member(members, entry.table);
 
-        if (!OidIsValid(entry.table) || !has_lost_rows(table, entry, member))
+        if (!has_lost_rows(table, entry, member))
             continue;
         doubted = std::max({doubted, entry.latest, roster->header.floor});
         if (member != nullptr && member->is_followed)
