@@ -31,7 +31,7 @@ override with_llvm = no
 
 # Each script is made of the files in one folder of sql/extension.
 sql_parts = $(sort $(wildcard sql/extension/$(1)/*.sql))
-DATA_built = qht--1.0.sql qht--1.0--1.1.sql
+DATA_built = qht--1.0.sql qht--1.0--1.1.sql qht--1.1--1.2.sql
 
 names = $(sort $(basename $(notdir $(wildcard $(1)))))
 ENCODING = UTF8
@@ -81,6 +81,7 @@ $(shlib): build/parts
 
 qht--1.0.sql: $(call sql_parts,1.0)
 qht--1.0--1.1.sql: $(call sql_parts,1.1)
+qht--1.1--1.2.sql: $(call sql_parts,1.2)
 $(DATA_built): build/parts
 	cat $(filter %.sql,$^) </dev/null >$@
 
