@@ -17,7 +17,7 @@ ASSERT_FLAGS = $(if $(ASSERTS),-DUSE_ASSERT_CHECKING=1,$(if $(SERVER_ASSERTS),,-
 SERVER_ASSERTS := $(findstring --enable-cassert,$(shell $(PG_CONFIG) --configure 2>/dev/null))
 
 MODULE_big = qht
-OBJS = $(patsubst src/%.cpp,$(OBJDIR)/%.o,$(sort $(wildcard src/*/*.cpp src/*/*/*.cpp)))
+OBJS = $(patsubst src/%.cpp,$(OBJDIR)/%.o,$(sort $(wildcard src/*.cpp src/*/*.cpp src/*/*/*.cpp)))
 PG_CPPFLAGS = -Isrc -isystem $(includedir_server) $(ASSERT_FLAGS) \
 	$(if $(GENERIC_XLOG),-DQHT_GENERIC_XLOG)
 PG_CXXFLAGS = $(QHT_CXXFLAGS) -fno-exceptions -fno-rtti -fvisibility-inlines-hidden \

@@ -25,16 +25,13 @@ struct Hasher
     uint8_t key[kHashKeyBytes]; /* SipHash's key, or XXH3's seed and then zeros */
 };
 
-extern "C"
-{
-    Hasher qht_hasher_seeded(uint64_t seed);
+Hasher qht_hasher_seeded(uint64_t seed);
 
-    /* The secret may have any length; SipHash's key is derived from it and the seed. */
-    Hasher qht_hasher_keyed(uint64_t seed, const uint8_t *secret, size_t length);
+/* The secret may have any length; SipHash's key is derived from it and the seed. */
+Hasher qht_hasher_keyed(uint64_t seed, const uint8_t *secret, size_t length);
 
-    Hash qht_hash(const Hasher *hasher, const void *key, size_t length);
+Hash qht_hash(const Hasher *hasher, const void *key, size_t length);
 
-    uint64_t qht_checksum(const uint8_t *bytes, size_t length);
-}
+uint64_t qht_checksum(const uint8_t *bytes, size_t length);
 
 } // namespace qht

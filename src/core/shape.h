@@ -74,29 +74,26 @@ address_of(const Shape &shape, Hash hash)
     return address_among(shape.rows, low_bits(shape.fingerprint_bits), hash);
 }
 
-extern "C"
-{
-    /*
-     * The paper's Setup(M, sigma, k).  This and qht_shape_sized leave the
-     * hasher at seed zero, and set no limit on bytes: that is the caller's.
-     */
-    Status qht_shape_paper(Shape *shape, Variant variant, int64_t memory_bits,
-                           int64_t fingerprint_bits, int64_t buckets, bool semi_sorted);
+/*
+ * The paper's Setup(M, sigma, k).  This and qht_shape_sized leave the
+ * hasher at seed zero, and set no limit on bytes: that is the caller's.
+ */
+Status qht_shape_paper(Shape *shape, Variant variant, int64_t memory_bits, int64_t fingerprint_bits,
+                       int64_t buckets, bool semi_sorted);
 
-    /* A small filter that keeps the promise. */
-    Status qht_shape_sized(Shape *shape, const Promise *promise);
+/* A small filter that keeps the promise. */
+Status qht_shape_sized(Shape *shape, const Promise *promise);
 
-    /* The same, for a caller whose storage dictates the length of a row. */
-    Status qht_shape_sized_with_buckets(Shape *shape, const Promise *promise, uint32_t buckets);
+/* The same, for a caller whose storage dictates the length of a row. */
+Status qht_shape_sized_with_buckets(Shape *shape, const Promise *promise, uint32_t buckets);
 
-    /* Is it within the bounds that the functions above keep to? */
-    Status qht_shape_check(const Shape *shape);
+/* Is it within the bounds that the functions above keep to? */
+Status qht_shape_check(const Shape *shape);
 
-    /* Does a key have the same address and the same fate in both? */
-    Status qht_shape_compare(const Shape *a, const Shape *b);
+/* Does a key have the same address and the same fate in both? */
+Status qht_shape_compare(const Shape *a, const Shape *b);
 
-    /* The bytes of all the rows together, at full size. */
-    uint64_t qht_shape_body_bytes(const Shape *shape);
-}
+/* The bytes of all the rows together, at full size. */
+uint64_t qht_shape_body_bytes(const Shape *shape);
 
 } // namespace qht

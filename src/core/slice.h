@@ -26,13 +26,10 @@ enum class Lookup : uint8_t
     Elsewhere, /* the key's row may lie outside the slice: read the whole filter */
 };
 
-extern "C"
-{
-    /* Where the key's row is.  In the small form that is an estimate, and nearly always right. */
-    Slice qht_slice_for(const Filter *filter, Hash hash);
+/* Where the key's row is.  In the small form that is an estimate, and nearly always right. */
+Slice qht_slice_for(const Filter *filter, Hash hash);
 
-    /* The bytes are those of the key's slice. */
-    Lookup qht_slice_lookup(const Filter *filter, const uint8_t *bytes, Hash hash, int64_t at);
-}
+/* The bytes are those of the key's slice. */
+Lookup qht_slice_lookup(const Filter *filter, const uint8_t *bytes, Hash hash, int64_t at);
 
 } // namespace qht

@@ -1,5 +1,5 @@
 /*
- * Where src/trigger has a say in the direct use of a filter table.  Each hook may be NULL.
+ * Where src/attach has a say in the direct use of a filter table.  Each hook may be NULL.
  */
 #pragma once
 

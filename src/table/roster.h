@@ -1,5 +1,5 @@
 /*
- * The roster: what an attached filter last saw of its table.  src/trigger/README says how it is
+ * The roster: what an attached filter last saw of its table.  src/attach/README says how it is
  * used.
  *
  * It is kept in the tail of the metapage, and then in blocks that follow the filter's own.  It is

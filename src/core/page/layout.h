@@ -211,19 +211,16 @@ struct PageLayout
     }
 };
 
-extern "C"
-{
-    /* The shape that keeps a promise in the fewest pages. */
-    Status qht_shape_paged(TableShape *shape, const Promise *promise, PageKind kind);
+/* The shape that keeps a promise in the fewest pages. */
+Status qht_shape_paged(TableShape *shape, const Promise *promise, PageKind kind);
 
-    /*
-     * A shape of format 2 for at least the old capacity, with a whole multiple
-     * of the old rows, none shorter, and the same fingerprints.
-     */
-    Status qht_shape_grown(TableShape *shape, const TableShape *old, int64_t capacity);
+/*
+ * A shape of format 2 for at least the old capacity, with a whole multiple
+ * of the old rows, none shorter, and the same fingerprints.
+ */
+Status qht_shape_grown(TableShape *shape, const TableShape *old, int64_t capacity);
 
-    /* Any sized shape has one. */
-    PageLayout qht_page_layout(const TableShape *shape);
-}
+/* Any sized shape has one. */
+PageLayout qht_page_layout(const TableShape *shape);
 
 } // namespace qht

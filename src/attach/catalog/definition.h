@@ -1,0 +1,90 @@
+/*
+ * A definition ties a filter to a table, and says what the key of a row is.
+ *
+ * A hand-written trigger gives it in its arguments.  But names in arguments go stale, and OIDs do
+ * not survive a dump.  So qht_attach writes whatever refers to other objects into the clauses of a
+ * trigger, where the server tracks it through renames, dumps and DROP:
+ *
+ *   CREATE TRIGGER qht_detach_first BEFORE TRUNCATE OR UPDATE OF id, state ON events
+ *   WHEN ('events_qht'::regclass IS NOT NULL
+ *         OR ROW(qht_column(1, NULL::int), qht_column(2, NULL::text) = 'new') IS NULL)
+ *   EXECUTE FUNCTION qht_dedup('on_duplicate=skip', ..., 'fields=key,predicate')
+ *
+ * The ROW is never evaluated.  A statement trigger cannot mention NEW, so qht_column stands for a
+ * column of the UPDATE OF list.  Release 1.0 wrote no ROW; its list was the key, and then any mark
+ * column.  The server quotes the trigger's name when it refuses to drop one of these objects.
+ */
+#pragma once
+
+#include "pg/pg.h"
+
+#include "pg/list.h"
+
+extern "C"
+{
+#include "utils/relcache.h"
+#include "utils/reltrigger.h"
+}
+
+namespace qht
+{
+
+enum class Action
+{
+    Skip,
+    Error,
+    Mark,
+    Divert,
+};
+
+/* Columns are numbered as in the target, and expressions call it relation 1. */
+struct Definition
+{
+    Oid filter;
+    Oid target;
+    const char *trigger_name; /* of the definition */
+    bool is_hand_written;
+    bool is_named; /* by the user */
+    Action action;
+    bool forget_deleted;
+    bool nulls_distinct;
+    bool exact;
+    bool has_event_time; /* "time" is the time_column, and not just the backfill_time */
+    List *key;
+    Node *predicate;
+    AttrNumber mark;
+    AttrNumber time;
+    Oid divert_to;
+
+    /* May its filter keep the key of a row that has gone? */
+    bool tolerates_loss() const { return exact || !forget_deleted; }
+};
+
+/*
+ * The definitions of a table that the caller has locked.  A definition counts only if its filter's
+ * backlink names this table, or else anyone could feed any filter.  With `strict`, one that does
+ * not count is an error.
+ */
+List *read_definitions(Relation target, bool strict);
+
+/* The same for a table that is not open; NIL if it does not exist. */
+List *definitions_of(Oid target);
+
+/* The definition that a filter belongs to, or NULL. */
+Definition *definition_of_filter(Oid filter);
+
+void create_definition_trigger(const Definition &definition);
+
+/* The definition of a hand-written trigger that fires on a table. */
+Definition *read_hand_written(Relation table, const Trigger *trigger);
+
+Action parse_action(const char *name);
+const char *action_name(Action action);
+
+/* Reads an argument of the form "on_duplicate=..." or "forget_deleted=...", or returns false. */
+bool parse_shared_option(Definition *definition, const char *argument);
+
+/* The value of an argument of the form "name=value", or NULL. */
+const char *option_value(const char *argument, const char *name);
+
+} // namespace qht

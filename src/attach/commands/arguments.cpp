@@ -1,0 +1,238 @@
+/*
+ * Reading and checking the arguments of qht_attach.
+ */
+#include "attach/commands/attach.h"
+
+#include "pg/arguments.h"
+#include "attach/catalog/columns.h"
+#include "attach/dml/divert.h"
+#include "attach/dml/exact.h"
+#include "attach/catalog/triggers.h"
+
+extern "C"
+{
+#include "catalog/namespace.h"
+#include "utils/array.h"
+#include "utils/rel.h"
+#include "utils/varlena.h"
+}
+
+namespace qht
+{
+
+namespace
+{
+
+enum Argument
+{
+    kTarget,
+    kKey,
+    kCapacity,
+    kWithin,
+    kOnDuplicate,
+    kMarkColumn,
+    kFpr,
+    kRefresh,
+    kForgetDeleted,
+    kKeyed,
+    kBackfill,
+    kBackfillTime,
+
+    /* The function of release 1.0 ends here. */
+    kPredicate,
+    kNullsDistinct,
+    kTimeColumn,
+    kName,
+    kDivertTo,
+    kExact,
+    kUnlogged,
+};
+
+const char *
+text_argument(FunctionCallInfo fcinfo, Argument number)
+{
+    return PG_ARGISNULL(number) ? nullptr : text_to_cstring(PG_GETARG_TEXT_PP(number));
+}
+
+[[noreturn]] void
+refuse(const char *message, const char *hint)
+{
+    ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg_internal("%s", message),
+                    errhint("%s", hint)));
+    pg_unreachable();
+}
+
+List *
+read_key(ArrayType *array)
+{
+    List *key = NIL;
+    Datum *elements;
+    bool *nulls;
+    int count;
+
+    deconstruct_array(array, TEXTOID, -1, false, TYPALIGN_INT, &elements, &nulls, &count);
+    if (count == 0 || count > MaxHeapAttributeNumber || array_contains_nulls(array))
+        refuse("key must be a list of one or more column names",
+               "Write, for example, '{event_id}' or '{user_id, url}'.");
+    for (int i = 0; i < count; i++)
+        key = lappend(key, TextDatumGetCString(elements[i]));
+    return key;
+}
+
+/* The mark says what qht made of the row, so it is no part of it. */
+void
+add_all_columns(Definition *definition, Relation target, const char *mark_column)
+{
+    for (int column = 1; column <= RelationGetDescr(target)->natts; column++)
+    {
+        const FormData_pg_attribute *attribute =
+            TupleDescAttr(RelationGetDescr(target), column - 1);
+
+        if (!attribute->attisdropped &&
+            (mark_column == nullptr || strcmp(NameStr(attribute->attname), mark_column) != 0))
+            definition->key = lappend(definition->key, column_reference(target, column));
+    }
+    if (definition->key == NIL)
+        refuse("the table has no columns for a key", "Add the columns first.");
+}
+
+/* A column's name comes first, however odd it is. */
+void
+set_key(Definition *definition, Relation target, const AttachRequest &request)
+{
+    for (const char *element : each<char>(request.key))
+    {
+        const bool is_column =
+            strlen(element) < NAMEDATALEN && get_attnum(request.target, element) > 0;
+
+        if (!is_column && strcmp(element, "*") == 0)
+        {
+            if (list_length(request.key) > 1)
+                refuse("\"*\" must be the only element of a key",
+                       "Write '{*}' for all the columns, or else list them.");
+            add_all_columns(definition, target, request.mark_column);
+        }
+        else if (!is_column && element[strspn(element, " \t\n")] == '(')
+            definition->key = lappend(definition->key, parse_key_expression(target, element));
+        else
+            add_key_column(definition, target, element);
+    }
+}
+
+void
+set_time(Definition *definition, Relation target, const AttachRequest &request)
+{
+    if (request.backfill_time != nullptr)
+        definition->time = find_time_column(target, request.backfill_time, "backfill_time column");
+    if (request.time_column == nullptr)
+    {
+        if (request.unlogged && request.within != 0)
+            refuse("an unlogged filter with \"within\" needs a time_column",
+                   "Name the column from which it can tell, after a crash, which rows are recent.");
+        return;
+    }
+
+    const AttrNumber column = find_time_column(target, request.time_column, "time_column");
+
+    if (request.within == 0)
+        refuse("time_column needs \"within\"",
+               "Say how far apart two rows with one key may be, as in within => '24 hours'.");
+    if (request.backfill_time != nullptr && column != definition->time)
+        refuse("backfill_time differs from time_column",
+               "Leave out backfill_time: the rows that the table holds go by time_column too.");
+    definition->time = column;
+    definition->has_event_time = true;
+}
+
+void
+check_fits_old_catalog(const Definition &definition)
+{
+    if (definition.action == Action::Divert || list_length(definition.key) > INDEX_MAX_KEYS ||
+        any_node(as_node(definition.key),
+                 [](Node *node) { return !IsA(node, List) && !IsA(node, Var); }))
+        ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+                        errmsg("this key needs version 1.1 of the qht extension"),
+                        errhint("Run ALTER EXTENSION qht UPDATE.")));
+}
+
+} // namespace
+
+AttachRequest
+read_attach_request(FunctionCallInfo fcinfo)
+{
+    const auto flag = [fcinfo](Argument number, const char *name)
+    { return DatumGetBool(required_argument(fcinfo, number, name)); };
+    AttachRequest request = {};
+
+    request.target = DatumGetObjectId(required_argument(fcinfo, kTarget, "target"));
+    request.key = read_key(DatumGetArrayTypeP(required_argument(fcinfo, kKey, "key")));
+    request.capacity = DatumGetInt64(required_argument(fcinfo, kCapacity, "capacity"));
+    request.within = within_argument(fcinfo, kWithin);
+    request.on_duplicate =
+        TextDatumGetCString(required_argument(fcinfo, kOnDuplicate, "on_duplicate"));
+    request.mark_column = text_argument(fcinfo, kMarkColumn);
+    request.fpr = DatumGetFloat8(required_argument(fcinfo, kFpr, "fpr"));
+    request.refresh = flag(kRefresh, "refresh");
+    request.forget_deleted = flag(kForgetDeleted, "forget_deleted");
+    request.keyed = flag(kKeyed, "keyed");
+    request.backfill = flag(kBackfill, "backfill");
+    request.backfill_time = text_argument(fcinfo, kBackfillTime);
+    request.nulls_distinct = true;
+    if (PG_NARGS() == kPredicate)
+        return request;
+
+    request.predicate = text_argument(fcinfo, kPredicate);
+    request.nulls_distinct = flag(kNullsDistinct, "nulls_distinct");
+    request.time_column = text_argument(fcinfo, kTimeColumn);
+    request.name = text_argument(fcinfo, kName);
+    request.divert_to = PG_ARGISNULL(kDivertTo) ? InvalidOid : PG_GETARG_OID(kDivertTo);
+    request.exact = flag(kExact, "exact");
+    request.unlogged = flag(kUnlogged, "unlogged");
+    return request;
+}
+
+Definition
+parse_definition(Relation target, const AttachRequest &request)
+{
+    Definition definition = {};
+
+    definition.target = RelationGetRelid(target);
+    definition.is_named = request.name != nullptr;
+    definition.action = parse_action(request.on_duplicate);
+    definition.forget_deleted = request.forget_deleted;
+    definition.nulls_distinct = request.nulls_distinct;
+    definition.exact = request.exact;
+    definition.divert_to = request.divert_to;
+    set_key(&definition, target, request);
+    set_mark_column(&definition, target, request.mark_column);
+    set_time(&definition, target, request);
+    if (request.predicate != nullptr)
+        definition.predicate = parse_predicate(target, request.predicate);
+    if (has_old_catalog())
+        check_fits_old_catalog(definition);
+    if ((definition.action == Action::Divert) != OidIsValid(request.divert_to))
+        refuse("divert_to and on_duplicate \"divert\" must be given together",
+               "Give both, or neither.");
+    if (definition.action == Action::Divert)
+        check_divert_table(target, request.divert_to);
+
+    /* An unfit type is better refused now than at the first insert. */
+    plan_key(target, definition);
+    if (request.exact)
+        check_has_key_indexes(target, definition);
+    return definition;
+}
+
+const char *
+parse_filter_name(Oid target, const char *name)
+{
+    const RangeVar *filter =
+        makeRangeVarFromNameList(textToQualifiedNameList(cstring_to_text(name)));
+
+    if (filter->schemaname != nullptr &&
+        LookupNamespaceNoError(filter->schemaname) != get_rel_namespace(target))
+        refuse("a filter must be in the schema of its table", "Leave the schema out of the name.");
+    return filter->relname;
+}
+
+} // namespace qht

@@ -1,0 +1,203 @@
+/*
+ * qht_attach: giving a table a filter and the triggers that README describes.
+ */
+#include "attach/commands/attach.h"
+
+#include "pg/compat.h"
+#include "table/privileges.h"
+#include "table/settings.h"
+#include "table/sql.h"
+#include "attach/catalog/columns.h"
+#include "attach/upkeep/fill.h"
+#include "attach/catalog/triggers.h"
+#include "attach/upkeep/notes.h"
+
+extern "C"
+{
+#include "access/table.h"
+#include "catalog/dependency.h"
+#include "catalog/pg_am.h"
+#include "commands/defrem.h"
+#include "storage/lmgr.h"
+#include "tcop/utility.h"
+}
+
+namespace qht
+{
+
+namespace
+{
+
+/* This lock keeps DDL out.  Writers are kept out only once the filter has been allocated. */
+Relation
+open_target(Oid oid)
+{
+    check_owner(oid);
+
+    Relation target = table_open(oid, ShareUpdateExclusiveLock);
+    const char kind = target->rd_rel->relkind;
+
+    if ((kind != RELKIND_RELATION && kind != RELKIND_PARTITIONED_TABLE) || is_filter_table(target))
+        ereport(ERROR, (errcode(ERRCODE_WRONG_OBJECT_TYPE),
+                        errmsg("cannot attach a filter to \"%s\"", RelationGetRelationName(target)),
+                        errhint("The target must be an ordinary or a partitioned table.")));
+    if (kind == RELKIND_RELATION && target->rd_rel->relam != HEAP_TABLE_AM_OID)
+        ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+                        errmsg("cannot attach a filter to a table that is not a heap"),
+                        errhint("Use qht_create_filter() and a hand-written trigger.")));
+    check_is_not_partition(target);
+    if (kind == RELKIND_PARTITIONED_TABLE && RelationUsesLocalBuffers(target))
+        ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+                        errmsg("cannot attach a filter to a temporary partitioned table"),
+                        errdetail("ON COMMIT can empty its partitions without telling the filter."),
+                        errhint("Use a temporary table that is not partitioned.")));
+    return target;
+}
+
+void
+check_has_room(Relation target, const AttachRequest &request)
+{
+    List *others = read_definitions(target, false);
+
+    /* DROP ... CASCADE, or a dump of the table alone, leaves triggers without a filter. */
+    if (others == NIL && find_trigger(request.target, TriggerRole::Check) != nullptr)
+        detach_filters(request.target, nullptr);
+    for (const Definition *other : each<Definition>(others))
+    {
+        if (request.name == nullptr && !other->is_named)
+            ereport(ERROR,
+                    (errcode(ERRCODE_DUPLICATE_OBJECT),
+                     errmsg("table \"%s\" already has a filter", RelationGetRelationName(target)),
+                     errhint("Call qht_detach() on it first, or give the new filter a name.")));
+    }
+}
+
+/* A filter must not outlast a crash that any of its rows do not. */
+char
+filter_persistence(Relation target, bool unlogged)
+{
+    List *tables = find_all_inheritors(RelationGetRelid(target), AccessShareLock, nullptr);
+    ListCell *cell;
+
+    foreach (cell, tables)
+    {
+        const Oid table = lfirst_oid(cell);
+
+        unlogged |= get_rel_relkind(table) == RELKIND_RELATION &&
+                    get_rel_persistence(table) == RELPERSISTENCE_UNLOGGED;
+    }
+
+    /* The schema of a temporary table makes its filter temporary too. */
+    return unlogged && !RelationUsesLocalBuffers(target) ? RELPERSISTENCE_UNLOGGED
+                                                         : RELPERSISTENCE_PERMANENT;
+}
+
+Oid
+create_filter(Relation target, const AttachRequest &request, const TableShape &settings)
+{
+    const Oid schema = RelationGetNamespace(target);
+    const Oid owner = target->rd_rel->relowner;
+    const char *name = request.name != nullptr ? parse_filter_name(request.target, request.name)
+                                               : ChooseRelationName(RelationGetRelationName(target),
+                                                                    nullptr, "qht", schema, false);
+    const Oid filter = create_filter_table(extension_schema(), schema, name,
+                                           filter_persistence(target, request.unlogged), settings);
+
+    if (owner != GetUserId())
+        run_sql(psprintf("ALTER TABLE %s OWNER TO %s", qualified_relation_name(filter),
+                         quote_identifier(GetUserNameFromId(owner, false))));
+    if (get_rel_persistence(filter) == RELPERSISTENCE_PERMANENT && is_schema_published(schema))
+        ereport(NOTICE, (errmsg("filter table \"%s\" is part of a publication", name),
+                         errhint("Make the same call on each subscriber before it refreshes its "
+                                 "subscription.")));
+    return filter;
+}
+
+void
+create_triggers(const Definition &definition)
+{
+    run_sql(psprintf("CREATE CONSTRAINT TRIGGER %s AFTER UPDATE ON %s FROM %s "
+                     "FOR EACH ROW EXECUTE FUNCTION %s()",
+                     kBacklinkTriggerName, qualified_relation_name(definition.filter),
+                     qualified_relation_name(definition.target),
+                     qualified_name(extension_schema(), "qht_dedup")));
+    create_definition_trigger(definition);
+    create_check_trigger(definition.target);
+    if (!has_old_catalog())
+        create_follow_triggers(definition.target);
+}
+
+/* ON COMMIT DROP fires no event trigger.  A temporary table is never dumped, so this will do. */
+void
+drop_together(const Definition &definition)
+{
+    const ObjectAddress filter = {RelationRelationId, definition.filter, 0};
+    const ObjectAddress target = {RelationRelationId, definition.target, 0};
+
+    recordDependencyOn(&filter, &target, DEPENDENCY_AUTO);
+}
+
+void
+backfill(FilterTable *table, const Definition &definition)
+{
+    List *members = members_of(definition.target);
+
+    if (!has_any_blocks(members))
+        return;
+    if (can_fill(*table, definition))
+        fill_filter(table, definition, members, FillMode::Backfill);
+    else
+        ereport(NOTICE,
+                (errmsg("the filter of table \"%s\" starts empty", get_rel_name(definition.target)),
+                 errhint("To feed it the rows that the table holds, name their time column "
+                         "in backfill_time.")));
+}
+
+} // namespace
+
+Oid
+attach_filter(const AttachRequest &request)
+{
+    const TableShape settings =
+        settings_for(request.capacity, request.within, request.fpr, request.refresh, request.keyed,
+                     request.within != 0 && request.time_column != nullptr);
+    Relation target = open_target(request.target);
+
+    check_has_room(target, request);
+
+    Definition definition = parse_definition(target, request);
+
+    definition.filter = create_filter(target, request, settings);
+    if (RelationUsesLocalBuffers(target))
+        drop_together(definition);
+    table_close(target, NoLock);
+
+    /* The table first, as a writer locks them. */
+    LockRelationOid(request.target, ShareRowExclusiveLock);
+    find_all_inheritors(request.target, ShareRowExclusiveLock, nullptr);
+    create_triggers(definition);
+    with_open_filter(definition.filter,
+                     [&](FilterTable *table)
+                     {
+                         Watch *watch = watch_of(definition.filter);
+
+                         compare_watch(watch, table);
+                         set_tolerates_loss(watch, *table, definition.tolerates_loss());
+                         if (request.backfill)
+                             backfill(table, definition);
+                     });
+    return definition.filter;
+}
+
+/* For the upgrade script: gives the tables that 1.0 attached the triggers that they lack. */
+QHT_FUNCTION(qht_update_triggers)
+{
+    for (const CatalogTrigger *trigger : each<CatalogTrigger>(triggers_of(InvalidOid)))
+    {
+        if (trigger->role == TriggerRole::Check && !trigger->is_clone)
+            complete_old_triggers(trigger->table);
+    }
+    PG_RETURN_VOID();
+}
+
+} // namespace qht

@@ -1,0 +1,52 @@
+/*
+ * Attaching a filter to a table, and detaching it.
+ */
+#pragma once
+
+#include "attach/catalog/definition.h"
+
+namespace qht
+{
+
+/* The arguments of qht_attach.  A string is NULL, and an OID invalid, for NULL. */
+struct AttachRequest
+{
+    Oid target;
+    List *key; /* of C strings */
+    int64 capacity;
+    int64 within; /* zero if keys never expire */
+    const char *on_duplicate;
+    const char *mark_column;
+    double fpr;
+    bool refresh;
+    bool forget_deleted;
+    bool keyed;
+    bool backfill;
+    const char *backfill_time;
+    const char *predicate;
+    bool nulls_distinct;
+    const char *time_column;
+    const char *name;
+    Oid divert_to;
+    bool exact;
+    bool unlogged;
+};
+
+AttachRequest read_attach_request(FunctionCallInfo fcinfo);
+
+/* Checks a request against its table, and makes nothing.  The result has no filter yet. */
+Definition parse_definition(Relation target, const AttachRequest &request);
+
+/* The name that the user gave a filter, which lives in its table's schema. */
+const char *parse_filter_name(Oid target, const char *name);
+
+/* Returns the new filter table. */
+Oid attach_filter(const AttachRequest &request);
+
+/* Drops the filter of that name, or all for NULL.  Returns false if there was nothing to drop. */
+bool detach_filters(Oid target, const char *name);
+
+void rebuild_filter(Oid filter);
+void resize_filter(Oid filter, int64 capacity);
+
+} // namespace qht

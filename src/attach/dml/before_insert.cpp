@@ -1,0 +1,225 @@
+/*
+ * Checking a row that is about to be inserted.
+ */
+#include "attach/dml/before_insert.h"
+
+#include "attach/session/bypass.h"
+#include "attach/dml/divert.h"
+#include "attach/dml/exact.h"
+#include "attach/session/reinserts.h"
+#include "attach/dml/upsert.h"
+
+extern "C"
+{
+#include "access/xact.h"
+#include "utils/inval.h"
+#include "utils/rel.h"
+#include "utils/snapmgr.h"
+}
+
+namespace qht
+{
+
+namespace
+{
+
+enum class Verdict
+{
+    New,
+    Duplicate,
+    Unchecked, /* it is being put back, and keeps its mark */
+};
+
+struct Finding
+{
+    bool is_duplicate;
+    TransactionId writer; /* of the key or the row that it repeats */
+};
+
+void
+reserve_key(FilterUse *use, Statement *statement, const FilterTable &table, Hash hash,
+            const RowKey &key)
+{
+    const Reservation reservation = {use->definition().filter, use->table(), hash, key,
+                                     use->final_check};
+
+    if (use->watch == nullptr)
+    {
+        keep_unless_stopped(statement, reservation);
+        return;
+    }
+    reserve(reservation);
+    note_key(use->watch, table, use->table(), key.time);
+}
+
+/* The filter has the key, but that may be chance.  Only a row counts. */
+Finding
+confirm_hit(FilterUse *use, Statement *statement, const FilterTable &table, Hash hash,
+            const RowKey &key)
+{
+    TransactionId writer = InvalidTransactionId;
+
+    if (find_row_with_key(use, table, key, &writer))
+        return {true, writer};
+
+    /* Others with this key wait from here on.  Any that was ahead of us has ended by now. */
+    write_key(table, hash, Intent::Add, key.time);
+    reserve_key(use, statement, table, hash, key);
+    return {find_row_with_key(use, table, key, &writer), writer};
+}
+
+Finding
+check_and_reserve(FilterUse *use, Statement *statement, FilterTable *table, const RowKey &key)
+{
+    Watch *watch = use->watch;
+    const Hash hash = hash_key(table, key.key);
+    KeyOutcome outcome = {};
+
+    for (bool is_second_try = false;; is_second_try = true)
+    {
+        if (watch != nullptr && !watch->follows_all)
+            return {};
+        if (use->definition().has_event_time)
+            forget_distrusted_near(watch, *table, key.time);
+        outcome = write_key(*table, hash, Intent::Check, key.time);
+        if (!outcome.held)
+        {
+            reserve_key(use, statement, *table, hash, key);
+            return {};
+        }
+        if (watch == nullptr || is_second_try)
+            break;
+        if (table->shape.promise.refresh)
+            note_key(watch, *table, InvalidOid, key.time);
+
+        /* A member may have gone since we compared, and have left this very key behind. */
+        AcceptInvalidationMessages();
+        if (is_current(watch))
+            break;
+        compare_watch(watch, table);
+    }
+    return use->definition().exact ? confirm_hit(use, statement, *table, hash, key)
+                                   : Finding{true, outcome.writer};
+}
+
+/* As ON CONFLICT DO NOTHING has it, or else no serial order would explain the result. */
+void
+check_snapshot_sees(const FilterUse &use, TransactionId writer)
+{
+    if (IsolationUsesXactSnapshot() && TransactionIdIsNormal(writer) &&
+        !TransactionIdIsCurrentTransactionId(writer) &&
+        XidInMVCCSnapshot(writer, GetTransactionSnapshot()))
+        ereport(ERROR, (errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+                        errmsg("could not serialize access due to concurrent update"),
+                        errdetail("A concurrent transaction added the row's key to filter table "
+                                  "\"%s\".",
+                                  get_rel_name(use.definition().filter)),
+                        errhint("Retry the transaction.")));
+}
+
+/* Where no following trigger will see the row stored, it is taken as stored now. */
+Verdict
+let_pass(FilterUse *use, const RowKey &key, Verdict verdict)
+{
+    if (use->watch == nullptr && !has_dump_settings())
+        follow_insert(use, key);
+    return verdict;
+}
+
+Verdict
+judge(FilterUse *use, Statement *statement, HeapTuple row)
+{
+    const Definition &definition = use->definition();
+    Finding finding = {};
+    RowKey key;
+
+    if (is_arrival(statement, definition.filter))
+    {
+        /* This refuses a partition that a crash would empty behind the filter's back. */
+        with_filter(use, ACL_INSERT, [](FilterTable *) {});
+        return Verdict::Unchecked;
+    }
+
+    const bool bypassed = is_bypassed(definition.target, definition.filter);
+
+    if (!read_row_key(&use->reader, row, &key))
+        return bypassed ? Verdict::Unchecked : Verdict::New;
+    if (bypassed || (key.is_marked && may_reinsert(definition.filter, key)))
+        return let_pass(use, key, Verdict::Unchecked);
+
+    const bool came_marked = key.is_marked;
+
+    key.is_marked = false;
+    if (may_reinsert(definition.filter, key))
+        return let_pass(use, key, Verdict::New);
+    with_filter(use, ACL_INSERT,
+                [&](FilterTable *table)
+                { finding = check_and_reserve(use, statement, table, key); });
+    if (came_marked && use->watch != nullptr && !use->watch->follows_all)
+        return Verdict::Unchecked;
+    if (!finding.is_duplicate || (statement->may_update && unique_index_catches(use->reader, row)))
+        return Verdict::New;
+    if (definition.action == Action::Skip || definition.action == Action::Divert)
+        check_snapshot_sees(*use, finding.writer);
+    return Verdict::Duplicate;
+}
+
+[[noreturn]] void
+report_duplicate(const FilterUse &use)
+{
+    const char *filter = get_rel_name(use.definition().filter);
+    const char *key = describe_row_key(use.reader);
+
+    ereport(ERROR, (errcode(ERRCODE_UNIQUE_VIOLATION),
+                    errmsg("duplicate key value violates filter \"%s\"", filter),
+                    errdetail("%s has been seen before.", key),
+                    errtableconstraint(use.reader.table, filter)));
+    pg_unreachable();
+}
+
+HeapTuple
+with_mark(Relation table, HeapTuple row, int column, bool is_duplicate)
+{
+    Datum mark = BoolGetDatum(is_duplicate);
+    bool is_null = false;
+
+    return heap_modify_tuple_by_cols(row, RelationGetDescr(table), 1, &column, &mark, &is_null);
+}
+
+} // namespace
+
+HeapTuple
+check_row(TableUse *use, HeapTuple row)
+{
+    HeapTuple result = row;
+    Bitmapset *marked = nullptr; /* several filters may share a column */
+
+    for (FilterUse &filter : *use)
+        release_reservations(filter.definition().filter);
+    for (FilterUse &filter : *use)
+    {
+        const Verdict verdict = judge(&filter, use->statement, row);
+        const Action action = filter.definition().action;
+        const AttrNumber mark = filter.reader.plan->mark;
+
+        if (action == Action::Mark)
+        {
+            if (verdict != Verdict::Unchecked && !bms_is_member(mark, marked))
+                result = with_mark(use->table, result, mark, verdict == Verdict::Duplicate);
+            if (verdict == Verdict::Duplicate)
+                marked = bms_add_member(marked, mark);
+        }
+        else if (verdict == Verdict::Duplicate)
+        {
+            if (action == Action::Error)
+                report_duplicate(filter);
+            stop_row(use->statement);
+            if (action == Action::Divert)
+                divert_row(filter.reader, result);
+            return nullptr;
+        }
+    }
+    return result;
+}
+
+} // namespace qht

@@ -1,0 +1,204 @@
+/*
+ * qht_dedup, the function of all our triggers.
+ */
+#include "pg/pg.h"
+
+#include "attach/session/bypass.h"
+#include "attach/dml/before_insert.h"
+#include "attach/upkeep/partitions.h"
+#include "attach/row_key/plan_cache.h"
+#include "attach/catalog/triggers.h"
+
+extern "C"
+{
+#include "catalog/pg_trigger.h"
+#include "commands/trigger.h"
+#include "storage/bufmgr.h"
+#include "utils/rel.h"
+}
+
+namespace qht
+{
+
+namespace
+{
+
+/* One for each trigger, table and statement. */
+struct TriggerState
+{
+    TableUse *use;
+    ItemPointerData updated; /* the row of the latest event, if that was an UPDATE */
+};
+
+/* Is the row stored just as this trigger has checked it, if it is stored at all? */
+bool
+is_final_check(const TableUse &use, const Trigger *trigger)
+{
+    const TriggerDesc *triggers = use.table->trigdesc;
+
+    for (int i = 0; triggers != nullptr && i < triggers->numtriggers; i++)
+    {
+        const Trigger &other = triggers->triggers[i];
+
+        if (TRIGGER_TYPE_MATCHES(other.tgtype, TRIGGER_TYPE_ROW, TRIGGER_TYPE_BEFORE,
+                                 TRIGGER_TYPE_INSERT) &&
+            strcmp(other.tgname, trigger->tgname) > 0)
+            return false;
+    }
+
+    /* One filter's mark can be part of another's key. */
+    return use.count == 1 || std::none_of(use.begin(), use.end(),
+                                          [](const FilterUse &filter)
+                                          { return filter.definition().action == Action::Mark; });
+}
+
+TriggerState *
+state_of(FunctionCallInfo fcinfo, const TriggerData *data)
+{
+    auto *state = call_cache<TriggerState>(fcinfo);
+    const Trigger *trigger = data->tg_trigger;
+    Relation table = data->tg_relation;
+
+    if (state->use != nullptr)
+        return state;
+
+    /* A check trigger that fires on DELETE is 1.0's, and has no following triggers beside it. */
+    const bool is_attached = role_of(*trigger) == TriggerRole::Check;
+    TableUse *use = begin_table_use(fcinfo, table, is_attached ? nullptr : trigger,
+                                    is_attached && !TRIGGER_FOR_DELETE(trigger->tgtype));
+
+    if (use->count == 0)
+        ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+                        errmsg("the qht trigger on table \"%s\" has no filter or no key",
+                               RelationGetRelationName(table)),
+                        errdetail("One of them was dropped, or the trigger was written without "
+                                  "arguments."),
+                        errhint("Call qht_attach() on the table again if you want it deduplicated, "
+                                "or else qht_detach().")));
+    if (RelationUsesLocalBuffers(table) && RelationGetNumberOfBlocks(table) == 0)
+    {
+        for (FilterUse &filter : *use)
+            forget_emptied_table(&filter);
+    }
+    if (is_final_check(*use, trigger))
+    {
+        for (FilterUse &filter : *use)
+            filter.final_check = use;
+    }
+    state->use = use;
+    return state;
+}
+
+/* Only a move between partitions fires BEFORE UPDATE and then BEFORE DELETE for the same row. */
+void
+before_delete(TriggerState *state, HeapTuple row)
+{
+    const bool is_moving = ItemPointerIsValid(&state->updated) &&
+                           ItemPointerIsValid(&row->t_self) &&
+                           ItemPointerEquals(&state->updated, &row->t_self);
+    RowKey key;
+
+    ItemPointerSetInvalid(&state->updated);
+    for (FilterUse &filter : *state->use)
+    {
+        if (is_moving)
+            note_departure(state->use->statement, filter.definition().filter);
+        else if (read_row_key(&filter.reader, row, &key))
+            follow_delete(&filter, key);
+    }
+}
+
+/* Only a hand-written trigger, or one under the 1.0 catalog, fires on UPDATE and DELETE. */
+HeapTuple
+before_row(FunctionCallInfo fcinfo, const TriggerData *data)
+{
+    HeapTuple row = data->tg_trigtuple;
+
+    if (TRIGGER_FIRED_BY_INSERT(data->tg_event) && is_restore_by_owner(data->tg_relation))
+        return row;
+
+    TriggerState *state = state_of(fcinfo, data);
+
+    if (state->use->is_doomed)
+        return TRIGGER_FIRED_BY_UPDATE(data->tg_event) ? data->tg_newtuple : row;
+    if (TRIGGER_FIRED_BY_INSERT(data->tg_event))
+    {
+        begin_check(state->use->statement, data->tg_trigger, RelationGetRelid(data->tg_relation));
+        return check_row(state->use, row);
+    }
+    if (TRIGGER_FIRED_BY_DELETE(data->tg_event))
+    {
+        before_delete(state, row);
+        return row;
+    }
+    state->updated = row->t_self;
+    for (FilterUse &filter : *state->use)
+        follow_update(&filter, row, data->tg_newtuple);
+    return data->tg_newtuple;
+}
+
+void
+on_truncate(Relation table, const Trigger *trigger)
+{
+    const TriggerRole role = role_of(*trigger);
+
+    if (role == TriggerRole::HandWritten)
+    {
+        const Definition *definition = read_hand_written(table, trigger);
+
+        check_use(*definition, ACL_TRUNCATE);
+        reset_filter_table(definition->filter);
+    }
+    else if (role == TriggerRole::Statement ||
+             find_trigger(RelationGetRelid(table), TriggerRole::Statement) == nullptr)
+        follow_truncate(table);
+}
+
+/* A refill leaves out rows that are being changed, so it is best done before the first of them. */
+void
+before_change(FunctionCallInfo fcinfo, const TriggerData *data)
+{
+    if (TRIGGER_FIRED_BY_UPDATE(data->tg_event))
+        statement_of(fcinfo)->may_update = true;
+    for (const KeyPlan *plan : each<KeyPlan>(key_plans_for(data->tg_relation, nullptr)))
+        update_watch_of(plan->definition.filter);
+}
+
+} // namespace
+
+QHT_FUNCTION(qht_dedup)
+{
+    if (CALLED_AS_TRIGGER(fcinfo))
+    {
+        const auto *data = reinterpret_cast<TriggerData *>(fcinfo->context);
+        const TriggerEvent event = data->tg_event;
+        const bool is_statement = TRIGGER_FIRED_FOR_STATEMENT(event);
+
+        if (!is_statement && TRIGGER_FIRED_BEFORE(event))
+            return PointerGetDatum(before_row(fcinfo, data));
+        if (TRIGGER_FIRED_BY_TRUNCATE(event))
+        {
+            on_truncate(data->tg_relation, data->tg_trigger);
+            if (TRIGGER_FIRED_BEFORE(event) &&
+                data->tg_relation->rd_rel->relkind == RELKIND_RELATION)
+                note_truncation(statement_of(fcinfo), data->tg_relation);
+            return PointerGetDatum(nullptr);
+        }
+        if (role_of(*data->tg_trigger) == TriggerRole::Statement && !TRIGGER_FIRED_BY_INSERT(event))
+        {
+            before_change(fcinfo, data);
+            return PointerGetDatum(nullptr);
+        }
+
+        /* A definition lists UPDATE only to name its columns. */
+        if (is_statement && TRIGGER_FIRED_BY_UPDATE(event))
+            return PointerGetDatum(nullptr);
+    }
+    ereport(ERROR, (errcode(ERRCODE_E_R_I_E_TRIGGER_PROTOCOL_VIOLATED),
+                    errmsg("qht_dedup() must be fired before each row, or by TRUNCATE"),
+                    errhint("Use qht_attach(), or CREATE TRIGGER ... BEFORE INSERT ... FOR EACH "
+                            "ROW.")));
+    pg_unreachable();
+}
+
+} // namespace qht

@@ -1,0 +1,32 @@
+/*
+ * Letting stored rows be put back unchecked: under qht.bypass, in a restore, and in the first copy
+ * of a subscription.  They were all accepted once, though keys may repeat among them.
+ *
+ * The settings are anyone's to change, so each test below looks at the role outside any SECURITY
+ * DEFINER function.
+ */
+#pragma once
+
+#include "attach/catalog/definition.h"
+
+namespace qht
+{
+
+void define_bypass_setting();
+
+/* Is qht.bypass on? */
+bool wants_bypass();
+
+/* Nothing announces a restore, but every dump opens with two telltale settings. */
+bool has_dump_settings();
+
+/* Is the table's owner restoring it?  This needs no definition, which may not be whole yet. */
+bool is_restore_by_owner(Relation table);
+
+/*
+ * Are this session's rows not to be checked?  Raises an error if it asks for that and may not.  The
+ * filter may be InvalidOid.
+ */
+bool is_bypassed(Oid target, Oid filter);
+
+} // namespace qht

@@ -1,0 +1,27 @@
+/*
+ * The rows that our transaction has deleted, each of which may come back unchecked.
+ *
+ * That is how a row moves: by DELETE and INSERT, as pg_partman and logical replication do it, or by
+ * an UPDATE that changes its partition.  A row is known here by its key and its mark.
+ */
+#pragma once
+
+#include "attach/row_key/row_key.h"
+
+namespace qht
+{
+
+/* seen_at is the time that its key had, or DT_NOBEGIN if the filter did not hold it. */
+void allow_reinsert(Oid filter, const RowKey &key, TimestampTz seen_at);
+
+bool may_reinsert(Oid filter, const RowKey &key);
+
+/* The same, and counts the row as back. */
+bool count_reinsert(Oid filter, const RowKey &key, TimestampTz *seen_at);
+
+/* Has our transaction deleted any row that had a key? */
+bool expects_reinserts();
+
+void install_reinsert_callbacks();
+
+} // namespace qht

@@ -1,0 +1,57 @@
+/*
+ * What the triggers of one running statement tell each other.
+ *
+ * The server gives a trigger no handle on its statement.  But it sets up every trigger function and
+ * WHEN condition in the executor's memory context, so that context identifies the statement.
+ */
+#pragma once
+
+#include "attach/session/reservations.h"
+
+namespace qht
+{
+
+struct Statement
+{
+    MemoryContext context;
+
+    /* It fired BEFORE UPDATE FOR EACH STATEMENT.  If it inserts, we take it for an upsert. */
+    bool may_update;
+
+    /* The filters that have seen a row leave its partition.  The next insertion is its arrival. */
+    List *moves;
+
+    /* The relfilenodes of the tables that it has said it will truncate. */
+    List *truncated;
+
+    /* The keys that hand-written triggers have written for the latest row. */
+    Reservation *keys;
+    int key_count;
+    int key_room;
+    const Trigger *last_trigger;
+
+    Statement *next;
+    MemoryContextCallback on_end;
+};
+
+Statement *statement_of(FunctionCallInfo fcinfo);
+
+void note_departure(Statement *statement, Oid filter);
+
+/* If another trigger cancels a move halfway, the statement's next row is taken for the arrival. */
+bool is_arrival(Statement *statement, Oid filter);
+
+/* A row that a later BEFORE TRUNCATE trigger inserts is truncated too, and must leave no key. */
+void note_truncation(Statement *statement, Relation table);
+bool awaits_truncation(Relation table);
+
+/* Call this as each check trigger begins. */
+void begin_check(Statement *statement, const Trigger *trigger, Oid table);
+
+/* Nothing confirms a hand-written trigger's key.  It stands unless qht itself stops the row. */
+void keep_unless_stopped(Statement *statement, const Reservation &key);
+
+/* Takes the row's keys out of all its filters. */
+void stop_row(Statement *statement);
+
+} // namespace qht

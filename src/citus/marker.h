@@ -1,0 +1,54 @@
+/*
+ * A marker holds the arguments of qht_attach on a distributed table, in a form that Citus copies:
+ *
+ *   CREATE TRIGGER events_qht AFTER DELETE ON events FOR EACH ROW
+ *   WHEN (false AND ROW(ROW(OLD.tenant, OLD.id), ROW(OLD.state = 'new'), ROW(), ROW(), ROW()) IS
+ * NULL) EXECUTE FUNCTION qht_marker('name=events_qht', 'capacity=1000000', ...)
+ *
+ * The inner ROWs are the key, predicate, mark_column, time_column and backfill_time.  The server
+ * follows them through renames, and refuses to drop what they use.  Unlike a local definition, this
+ * is a row trigger, because Citus gives a shard its own name only in the ON clause, so nothing else
+ * may name a table.  On a shard, Citus adds the shard's id to the trigger's name, and the shard's
+ * filter gets that name too.
+ */
+#pragma once
+
+#include "attach/commands/attach.h"
+
+namespace qht
+{
+
+struct Marker
+{
+    const char *trigger_name;
+    AttachRequest request; /* its name is that of the marker on the distributed table */
+    int64 shard_capacity;
+    bool is_named; /* by the user */
+
+    bool is_on_shard() const { return strcmp(trigger_name, request.name) != 0; }
+
+    /* The relation that is named as the trigger is, or InvalidOid. */
+    Oid namesake() const
+    {
+        return get_relname_relid(trigger_name, get_rel_namespace(request.target));
+    }
+};
+
+/* The OID of qht_marker, or InvalidOid under the catalog of release 1.0. */
+Oid marker_function();
+
+/* Does the table have a marker, or a clone of its parent's? */
+bool has_marker(Oid table);
+
+/* The table's own markers.  Their expressions are deparsed under the current settings. */
+List *markers_of(Oid table);
+
+/* The one whose trigger has this name, or NULL. */
+Marker *find_marker(Oid table, const char *trigger_name);
+
+/* Checks a marker against its distributed table, and creates or replaces it there. */
+void write_marker(const Marker &marker);
+
+void drop_marker(const Marker &marker);
+
+} // namespace qht
