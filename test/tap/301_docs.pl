@@ -20,6 +20,7 @@ my $tables = qq{$extension;
 # What each page takes for granted.
 my %setups = (
 	'README.md' => '',
+	'docs/install.md' => '',
 	'docs/recipes.md' => '',
 	'docs/reference.md' => $extension,
 	'docs/stored-filters.md' => $extension,
@@ -55,6 +56,6 @@ is(sql($node, $outcomes), 'send - ignore -', 'a concurrent update loses no messa
 sql($node, "INSERT INTO customers VALUES (2); $safe_query");
 is(sql($node, $outcomes), 'send send ignore send', 'nor do the join and the limit');
 
-is(join("\n", broken_links($_)), '', "links of $_") for 'README.md', glob 'docs/*.md';
+is(join("\n", broken_links($_)), '', "links of $_") for 'README.md', 'CHANGELOG.md', glob 'docs/*.md';
 
 done_testing();
