@@ -11,7 +11,8 @@ my $version = sql($node, 'SHOW server_version_num');
 SKIP:
 {
 	skip 'contrib is not installed', 13
-	  if sql_error($node, 'CREATE EXTENSION citext; CREATE EXTENSION ltree; CREATE EXTENSION hstore');
+	  if sql($node, q{SELECT count(*) FROM pg_available_extensions WHERE name IN ('citext', 'ltree', 'hstore')}) < 3;
+	sql($node, 'CREATE EXTENSION citext; CREATE EXTENSION ltree; CREATE EXTENSION hstore');
 	sql($node, q{
 		CREATE TABLE emails (n, email) AS
 			VALUES (1, 'Ann@example.com'::citext), (2, 'ANN@example.com'), (3, 'bob@example.com');
@@ -64,7 +65,8 @@ SKIP:
 
 SKIP:
 {
-	skip 'the server has no ICU', 7 if sql_error($node, q{
+	skip 'the server has no ICU', 7 unless sql($node, "SELECT 1 FROM pg_collation WHERE collname = 'und-x-icu'");
+	sql($node, q{
 		CREATE DATABASE unicode TEMPLATE template0 ENCODING 'UTF8' LOCALE 'C';
 		\connect unicode
 		CREATE EXTENSION qht;

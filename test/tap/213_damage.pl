@@ -35,7 +35,7 @@ for my $name (sort keys %harms)
 	damage($harms{$name});
 	like(sql_error($node, 'INSERT INTO t SELECT generate_series(501, 1000)'),
 		qr/ERROR.*HINT.*qht_reset/s, "$name: an INSERT fails, with a hint");
-	like(sql_error($node, 'COPY t_qht TO stdout'), qr/ERROR/, "$name: so does a dump");
+	like(sql_error($node, 'COPY t_qht TO stdout'), qr/ERROR.*HINT/s, "$name: so does a dump");
 	is(sql($node, 'SELECT filter FROM qht_filters'), 't_qht', "$name: monitoring goes on");
 	sql($node, "SELECT qht_reset('t_qht'); SELECT count(qht_seen('t_qht', id)) FROM t");
 	is(replay($node, 't', 1000), '1000|1000', "$name: a reset repairs it");

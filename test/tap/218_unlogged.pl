@@ -3,6 +3,7 @@ use strict;
 use warnings;
 
 use PostgreSQL::Test::Cluster;
+use QhtCases;
 use QhtSession;
 use QhtTest;
 use Test::More;
@@ -138,17 +139,26 @@ sql(
 	INSERT INTO moved VALUES (1, 1), (3, 3);
 	CREATE UNLOGGED TABLE moved4 AS SELECT 4 AS id, 4 AS day});
 
-# Each of these may be refused instead.
-sql_error($node, $_)
-  for 'CREATE UNLOGGED TABLE moved2 PARTITION OF moved FOR VALUES IN (2)',
-  'UPDATE moved SET day = 2 WHERE id = 1', 'INSERT INTO moved VALUES (2, 2)',
-  'ALTER TABLE moved3 SET UNLOGGED', 'ALTER TABLE moved ATTACH PARTITION moved4 FOR VALUES IN (4)',
-  'ALTER TABLE logged SET UNLOGGED';
+# A logged filter refuses rows for an unlogged table, but not those that it has already.
+check_script(QhtSession->new($node), 'tables become unlogged under a logged filter', <<'END');
+CREATE UNLOGGED TABLE moved2 PARTITION OF moved FOR VALUES IN (2);
+UPDATE moved SET day = 2 WHERE id = 1;  --> ERROR 55000
+INSERT INTO moved VALUES (2, 2);  --> ERROR 55000
+ALTER TABLE moved3 SET UNLOGGED;  --> WARNING nothing
+ALTER TABLE moved ATTACH PARTITION moved4 FOR VALUES IN (4);
+ALTER TABLE logged SET UNLOGGED;  --> WARNING nothing
+END
 crash($node);
-sql_error($node, "ALTER TABLE $_ SET LOGGED") for qw(moved2 moved3 moved4 logged);
-like(replay($node, 'moved', 4), qr/\|4$/, 'rows that a crash took from a partition can be sent again');
-is(sql($node, 'INSERT INTO logged VALUES (500); SELECT count(*) FROM logged WHERE id = 500'),
-	1, 'and those of a table that became unlogged');
+check_script(QhtSession->new($node), 'the rows that a crash took from them can be sent again', <<'END');
+SET client_min_messages = error;
+SELECT id FROM moved UNION ALL SELECT id FROM logged;  --> 1
+ALTER TABLE moved2 SET LOGGED;
+ALTER TABLE moved3 SET LOGGED;
+ALTER TABLE moved4 SET LOGGED;
+ALTER TABLE logged SET LOGGED;
+INSERT INTO moved (id) VALUES (2), (3), (4) RETURNING id;  --> 2 3 4
+INSERT INTO logged VALUES (500) RETURNING id;  --> 500
+END
 
 $node->backup('base');
 my $standby = PostgreSQL::Test::Cluster->new('standby');

@@ -159,7 +159,7 @@ RESET qht.bypass;
 SET check_function_bodies = off;
 SET row_security = off;
 SELECT pg_catalog.set_config('search_path', '', false);
-DO $$ BEGIN PERFORM test.add(1); EXCEPTION WHEN unique_violation OR insufficient_privilege THEN END $$;
+SELECT test.add(1);  --> ERROR 42501 /restore/
 SELECT count(*) FROM test.t;  --> 3
 
 -- Case: a writer cannot use the function that follows the table to plant or remove a key

@@ -31,6 +31,7 @@ INSERT INTO t (id, note) VALUES (1, 'done'), (1, NULL) RETURNING id;  --> 1 1
 SELECT qht_attach('t', '{(100 / id)}', 1000, predicate => 'id <> 0');
 INSERT INTO t VALUES (0), (0), (1), (1) RETURNING id;  --> 0 0 1
 DELETE FROM t;
+INSERT INTO t VALUES (1) RETURNING id;  --> 1
 
 -- Case: NULL differs from every value when it is one itself
 SELECT qht_attach('t', '{id,ref,note}', 1000, nulls_distinct => false);
@@ -66,12 +67,27 @@ SELECT stopped();  --> 3
 SELECT current_user, current_setting('search_path') LIKE 'test%';  --> stranger|t
 RESET ROLE;
 SELECT qht_rebuild('t_qht');
+SELECT stopped();  --> 3
 
--- Case: an error in an expression leaves the writer's role as it was
+-- Case: the triggers that follow an expression run as the writer again
+CREATE FUNCTION sign_row() RETURNS trigger LANGUAGE plpgsql
+AS $$ BEGIN NEW.note := current_user || ':' || current_schema; RETURN NEW; END $$;
+CREATE TRIGGER zzz BEFORE INSERT ON t FOR EACH ROW EXECUTE FUNCTION sign_row();
+SET client_min_messages = error;
 SELECT qht_attach('t', '{(100 / id)}', 1000);
 SET ROLE stranger;
-DO $$ BEGIN INSERT INTO t VALUES (0);
-      EXCEPTION WHEN division_by_zero THEN ASSERT current_user = 'stranger'; END $$;
+INSERT INTO t VALUES (1) RETURNING note;  --> stranger:test
+
+-- Case: an error in an expression fails its statement, and costs no other key
+SELECT qht_attach('t', '{(100 / id)}', 1000);
+SET ROLE stranger;
+BEGIN;
+INSERT INTO t VALUES (1);
+SAVEPOINT s;
+INSERT INTO t VALUES (2), (0);  --> ERROR 22012
+ROLLBACK TO s;
+INSERT INTO t VALUES (1), (2), (2) RETURNING id;  --> 2
+COMMIT;
 
 -- Case: what a filter uses cannot be dropped
 CREATE FUNCTION folded(text) RETURNS text LANGUAGE sql IMMUTABLE AS 'SELECT lower($1)';

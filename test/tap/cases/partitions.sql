@@ -311,12 +311,8 @@ SELECT stopped();  --> 2 3 9
 CREATE TABLE top (id int, day int) PARTITION BY LIST (day);
 CREATE TABLE top7 PARTITION OF top FOR VALUES IN (7);
 INSERT INTO top VALUES (1, 7);
-SET client_min_messages = error;
-DO $$ BEGIN
-    ALTER TABLE top ATTACH PARTITION t FOR VALUES IN (0, 1, 2, 3);
-    UPDATE top SET day = 2 WHERE day = 7;
-EXCEPTION WHEN feature_not_supported OR object_not_in_prerequisite_state OR wrong_object_type THEN
-END $$;
+ALTER TABLE top ATTACH PARTITION t FOR VALUES IN (0, 1, 2, 3);
+UPDATE top SET day = 2 WHERE day = 7;  --> ERROR 0A000 /HINT/
 SELECT count(*) FROM (SELECT id FROM t UNION ALL SELECT id FROM top7) rows WHERE id = 1;  --> 2
 
 -- Case: a table with a filter is attached to another that has one

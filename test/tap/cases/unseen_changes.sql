@@ -90,7 +90,7 @@ SELECT stopped();  --> nothing
 -- Case: only the trigger that follows updates is disabled, and the filter is rebuilt meanwhile
 SET client_min_messages = error;
 ALTER TABLE t DISABLE TRIGGER qht_updated;
-DO $$ BEGIN PERFORM qht_rebuild('t_qht'); EXCEPTION WHEN object_not_in_prerequisite_state THEN END $$;
+SELECT qht_rebuild('t_qht');
 UPDATE t SET id = id + 100;
 ALTER TABLE t ENABLE ALWAYS TRIGGER qht_updated;
 SELECT stopped();  --> nothing
@@ -110,7 +110,7 @@ TABLE health;  --> t
 
 -- Case: a trigger that follows the table is dropped
 SET client_min_messages = error;
-DO $$ BEGIN DROP TRIGGER qht_deleted ON t; EXCEPTION WHEN dependent_objects_still_exist THEN END $$;
+DROP TRIGGER qht_deleted ON t;
 DELETE FROM t;
 SELECT stopped();  --> nothing
 

@@ -61,9 +61,9 @@ SELECT stopped();  --> nothing
 SELECT qht_attach('t', '{id}', 1000);
 DROP TABLE t, t_qht;
 CREATE TABLE t (id int);
-SELECT qht_attach('t', '{id}', 1000);
+SELECT qht_attach('t', '{id}', 1000);  --> t_qht
 DROP TABLE t CASCADE;
-DROP TABLE IF EXISTS t_qht;
+DROP TABLE t_qht;  --> ERROR 42P01
 
 -- Case: a backfill that does not fit says so
 INSERT INTO t SELECT generate_series(3, 20000);
