@@ -1,13 +1,13 @@
 #!/usr/bin/env bash
 # qht_attach against a unique index on the same distributed table, with the size and WAL on each node.
 #
-# Usage: QHT_CITUS_SOURCE=... scripts/with-server bench/sql/citus.sh
+# Usage: scripts/with-server bench/sql/citus.sh
 #
 # The server becomes the coordinator of two workers.  The events come from a colocated table, so
 # that the workers' inserts are timed rather than the coordinator's routing.
 set -euo pipefail
 if [[ ! -e $(pg_config --sharedir)/extension/citus.control ]]; then
-    echo "skipped: Citus is not installed, and QHT_CITUS_SOURCE does not name its source"
+    echo "skipped: Citus is not installed"
     exit 0
 fi
 # shellcheck source=bench/sql/events.bash

@@ -62,12 +62,13 @@ install_from_deb() {
     dpkg-deb --extract "$scratch/postgresql-$pg_major-qht_"*.deb "$scratch/install"
 }
 
-# The package is installed over that of release 1.0, by dpkg, in a root of its own.
+# The package is installed over that of the latest release, by dpkg, in a root of its own.
 install_from_update() {
-    local root=$scratch/install dpkg
+    local root=$scratch/install dpkg release
     dpkg=(dpkg --root="$root" --log=/dev/null --force-depends --force-not-root)
-    has_history || die "this checkout lacks release 1.0"
-    unpack_release "$scratch/release"
+    release=$(latest_release)
+    has_release "$release" || die "this checkout lacks release $release"
+    unpack_release "$release" "$scratch/release"
     mkdir -p "$root/var/lib/dpkg/"{info,updates}
     touch "$root/var/lib/dpkg/status"
     "$scratch/release/scripts/package" deb "$scratch/old"

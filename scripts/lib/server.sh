@@ -4,9 +4,6 @@
 # the script ends.  Source common.sh first.
 # shellcheck disable=SC2154
 
-# shellcheck source=scripts/lib/citus.sh
-source "$(dirname "${BASH_SOURCE[0]}")/citus.sh"
-
 # PostgreSQL refuses to run as root.
 server_user=nobody
 scratch=
@@ -103,7 +100,6 @@ use_installation() {
 make_installation() {
     [[ $scratch ]] || make_scratch
     copy_postgresql "$scratch/install"
-    install_citus
     install_qht
     use_installation
 }

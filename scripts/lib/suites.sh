@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # The test suites.  Each is a function suite_NAME, which takes the names of the
 # tests to run (none for all), leaves its files in $results, and adds to the
-# counts.  Source server.sh and tally.sh first.
+# counts.  Source server.sh, releases.sh and tally.sh first.
 # shellcheck disable=SC2154
 
 need_installation() {
@@ -105,33 +105,9 @@ lend_old_installation() {
     /sbin/ldconfig -p | awk 'NR > 1 { print $1 }' | env -C "$1/libraries" xargs rm -f
 }
 
-# The commit of release 1.0, which the tests of an update start from.
-release_commit=d3765fe
-
-has_history() {
-    git -C "$top" cat-file -e "$release_commit^{commit}" &>/dev/null
-}
-
-# unpack_release FOLDER: the sources of release 1.0, unless they are there already.
-unpack_release() {
-    [[ ! -e $1/Makefile ]] || return 0
-    mkdir -p "$1"
-    git -C "$top" archive "$release_commit" | tar -C "$1" -x
-}
-
-# install_release FOLDER: a second installation, with release 1.0 in place of this qht.
-install_release() {
-    local source=$top/build/pg$pg_major/release
-    unpack_release "$source"
-    copy_postgresql "$1"
-    # Without optimization it builds in half the time.
-    quietly run_make -s -C "$source" DESTDIR="$1" SANITIZE= GENERIC_XLOG= \
-        QHT_CXXFLAGS='-std=c++17 -O0 -ffp-contract=off' install || die "release 1.0 did not build"
-}
-
 # The server's user may have no way into the checkout, so the tests run in a copy.
 suite_tap() {
-    local names name files=() copy pgxs settings=()
+    local names name files=() copy pgxs settings=() version variable
     names=$(test_names test/tap .pl "$@")
     for name in $names; do
         files+=("test/tap/$name.pl")
@@ -149,9 +125,14 @@ suite_tap() {
         lend_old_installation "$copy/old"
         settings+=(QHT_OLD_INSTALL="$copy/old/prefix" LD_LIBRARY_PATH="$copy/old/libraries")
     fi
-    if [[ $names == *_extension_update* ]] && has_history; then
-        install_release "$copy/release"
-        settings+=(QHT_RELEASE_INSTALL="$copy/release$(dirname "$("$PG_CONFIG" --bindir)")")
+    # Only a test that names the releases pays for them.
+    if env -C "$top" grep -q QHT_RELEASE_ "${files[@]}"; then
+        for version in "${!release_commits[@]}"; do
+            has_release "$version" || continue
+            variable=QHT_RELEASE_${version/./_}
+            install_release "$version" "$copy/$variable"
+            settings+=("$variable=$copy/$variable$(dirname "$("$PG_CONFIG" --bindir)")")
+        done
     fi
     mkdir -p "$copy/tmp_check"
     give_to_server_user "$copy"

@@ -1,5 +1,5 @@
 # From release 1.0 to this one: the new library under the old catalog, ALTER EXTENSION UPDATE, and
-# a dump.  QHT_RELEASE_INSTALL names an installation that has release 1.0.  Without it, a dump
+# a dump.  QHT_RELEASE_1_0 names an installation that has release 1.0.  Without it, a dump
 # that the release made stands in.
 use strict;
 use warnings;
@@ -24,9 +24,9 @@ sub restore
 	return sql_error($node, slurp_file($dump), $database);
 }
 
-if (my $release = $ENV{QHT_RELEASE_INSTALL})
+if (my $release = $ENV{QHT_RELEASE_1_0})
 {
-	my $old = PostgreSQL::Test::Cluster->new('release', install_path => $release);
+	my $old = node_on($release, 'release');
 
 	$old->init;
 	$old->start;

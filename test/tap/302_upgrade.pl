@@ -9,12 +9,13 @@ use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
 use QhtCases;
 use QhtSession;
+use QhtTest;
 use Test::More;
 
 # Not from pg_config, which on some systems names the installation that this one was copied from.
 my ($new_bindir) = grep { -x "$_/pg_upgrade" } File::Spec->path;
 my $old_install = $ENV{QHT_OLD_INSTALL};
-my $old = PostgreSQL::Test::Cluster->new('old', $old_install ? (install_path => $old_install) : ());
+my $old = node_on($old_install, 'old');
 my $new = PostgreSQL::Test::Cluster->new('new');
 for my $node ($old, $new)
 {

@@ -63,8 +63,7 @@ sub start_cluster
 {
 	my ($sharedir) = run_command([ 'pg_config', '--sharedir' ]);
 
-	plan skip_all => 'Citus is not installed, and QHT_CITUS_SOURCE does not name its source'
-	  unless -e "$sharedir/extension/citus.control";
+	plan skip_all => 'Citus is not installed' unless -e "$sharedir/extension/citus.control";
 
 	my ($coordinator, @workers) = map { start_citus_node($_) } qw(coordinator worker1 worker2);
 

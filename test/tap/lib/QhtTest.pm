@@ -11,7 +11,7 @@ use PostgreSQL::Test::Utils;
 
 our @EXPORT = qw(start_node sql sql_error sql_state open_session crash held ranges
   replay relation_file overwrite_file start_pgbench create_unannounced pick
-  random_boundary in_format wait_until_blocked);
+  random_boundary in_format wait_until_blocked node_on);
 
 # start_node(NAME, conf => TEXT, checksums => 0, ...): a running server with the
 # extension.  Other options go to init().
@@ -31,6 +31,16 @@ sub start_node
 	$node->start;
 	sql($node, 'CREATE EXTENSION qht');
 	return $node;
+}
+
+# node_on(INSTALLATION, NAME): a new node that runs another installation's programs, or this one's
+# if that is undefined.  On PostgreSQL 14, new() would take the option for a host and a port.
+sub node_on
+{
+	my ($installation, $name) = @_;
+	my $constructor = PostgreSQL::Test::Cluster->can('get_new_node') // 'new';
+
+	return PostgreSQL::Test::Cluster->$constructor($name, install_path => $installation);
 }
 
 sub sql
