@@ -42,10 +42,10 @@ QHT_FUNCTION(qht_attach)
 {
     PreventCommandIfReadOnly("qht_attach()");
 
-    const AttachRequest request = read_attach_request(fcinfo);
+    const AttachArguments arguments = read_attach_arguments(fcinfo);
 
-    PG_RETURN_OID(is_citus_table(request.target) ? attach_to_shards(request)
-                                                 : attach_filter(request));
+    PG_RETURN_OID(is_citus_table(arguments.target) ? attach_to_shards(arguments)
+                                                   : attach_filter(arguments));
 }
 
 QHT_FUNCTION(qht_detach)

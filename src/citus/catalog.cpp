@@ -13,7 +13,6 @@ extern "C"
 {
 #include "access/relation.h"
 #include "commands/extension.h"
-#include "executor/spi.h"
 #include "storage/lmgr.h"
 #include "utils/guc.h"
 }
@@ -29,24 +28,6 @@ constexpr double kSlackForSkew = 1.5;
 
 /* With fewer keys than this to a shard, chance alone could use up that slack. */
 constexpr double kLeastShardCapacity = 1000;
-
-/* Calls visit(tuple, columns) for each row, in the caller's memory context. */
-template <class Visit>
-void
-run_query(const char *query, Visit visit)
-{
-    MemoryContext caller = CurrentMemoryContext;
-    const int settings = use_portable_settings();
-
-    SPI_connect();
-    if (const int result = SPI_execute(query, false, 0); result != SPI_OK_SELECT)
-        elog(ERROR, "SPI_execute failed: %s", SPI_result_code_string(result));
-    MemoryContextSwitchTo(caller);
-    for (uint64 i = 0; i < SPI_processed; i++)
-        visit(SPI_tuptable->vals[i], SPI_tuptable->tupdesc);
-    SPI_finish();
-    restore_settings(settings);
-}
 
 bool
 is_true(const char *value)
@@ -75,33 +56,6 @@ is_in_key(const Definition &definition, AttrNumber column)
 }
 
 } // namespace
-
-const char **
-select_row(const char *query)
-{
-    const char **row = nullptr;
-
-    run_query(query,
-              [&row](HeapTuple tuple, TupleDesc columns)
-              {
-                  if (row != nullptr)
-                      return;
-                  row = allocate<const char *>(CurrentMemoryContext, columns->natts);
-                  for (int i = 0; i < columns->natts; i++)
-                      row[i] = SPI_getvalue(tuple, columns, i + 1);
-              });
-    return row;
-}
-
-List *
-select_oids(const char *query)
-{
-    List *oids = NIL;
-
-    run_query(query, [&oids](HeapTuple tuple, TupleDesc columns)
-              { oids = lappend_oid(oids, atooid(SPI_getvalue(tuple, columns, 1))); });
-    return oids;
-}
 
 bool
 has_citus()

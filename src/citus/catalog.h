@@ -43,10 +43,4 @@ const char *on_each_shard(Oid table, const char *name, const char *query);
 /* Could those connections have to wait for us, since we hold such a lock or a stronger one? */
 bool holds_lock_on_shards(Oid table, LOCKMODE mode);
 
-/* The columns of a query's first row as text, or NULL for no row.  It has a safe search_path. */
-const char **select_row(const char *query);
-
-/* The same for the OIDs in the first column of all its rows. */
-List *select_oids(const char *query);
-
 } // namespace qht

@@ -53,34 +53,33 @@ required_markers(Oid table)
 }
 
 void
-check_can_mark(const AttachRequest &request)
+check_can_mark(const AttachArguments &arguments)
 {
-    Relation table = relation_open(request.target, NoLock);
+    Relation table = relation_open(arguments.target, NoLock);
 
     check_is_not_partition(table);
     relation_close(table, NoLock);
-    if (!OidIsValid(marker_function()))
-        ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-                        errmsg("a distributed table needs version 1.1 of the qht extension"),
-                        errhint("Run ALTER EXTENSION qht UPDATE.")));
-    if (OidIsValid(request.divert_to) || parse_action(request.on_duplicate) == Action::Divert)
+    require_catalog(Release::V1_1, "a distributed table");
+    if (OidIsValid(arguments.divert_to) || parse_action(arguments.on_duplicate) == Action::Divert)
         ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
                         errmsg("cannot divert the duplicates of distributed table \"%s\"",
-                               get_rel_name(request.target)),
+                               get_rel_name(arguments.target)),
                         errdetail("A shard cannot safely write to another table from its worker."),
                         errhint("Use on_duplicate => 'mark' to keep them in the table itself.")));
 }
 
 const char *
-choose_name(const AttachRequest &request)
+choose_name(const AttachArguments &arguments)
 {
-    const char *table = get_rel_name(request.target);
-    const char *name = request.name != nullptr ? parse_filter_name(request.target, request.name)
-                                               : makeObjectName(table, nullptr, "qht");
+    const char *table = get_rel_name(arguments.target);
+    const char *name = arguments.name != nullptr
+                           ? parse_filter_name(arguments.target, arguments.name)
+                           : makeObjectName(table, nullptr, "qht");
 
-    for (const Marker *other : each<Marker>(markers_of(request.target)))
+    for (const Marker *other : each<Marker>(markers_of(arguments.target)))
     {
-        if (strcmp(other->trigger_name, name) == 0 || (request.name == nullptr && !other->is_named))
+        if (strcmp(other->trigger_name, name) == 0 ||
+            (arguments.name == nullptr && !other->is_named))
             ereport(ERROR,
                     (errcode(ERRCODE_DUPLICATE_OBJECT),
                      errmsg("table \"%s\" already has a filter \"%s\"", table, other->trigger_name),
@@ -92,10 +91,10 @@ choose_name(const AttachRequest &request)
 
 /* Raises any error for these settings here, rather than on each worker. */
 void
-check_settings(const AttachRequest &request, int64 capacity)
+check_settings(const AttachArguments &arguments, int64 capacity)
 {
-    settings_for(capacity, request.within, request.fpr, request.refresh, request.keyed,
-                 request.within != 0 && request.time_column != nullptr);
+    settings_for(capacity, arguments.within, arguments.fpr, arguments.refresh, arguments.keyed,
+                 arguments.within != 0 && arguments.time_column != nullptr);
 }
 
 bool
@@ -111,9 +110,10 @@ is_preloaded()
 }
 
 void
-tell_of_limits(const AttachRequest &request)
+tell_of_limits(const AttachArguments &arguments)
 {
-    if (request.within != 0 && request.time_column == nullptr && request.backfill_time == nullptr)
+    if (arguments.within != 0 && arguments.time_column == nullptr &&
+        arguments.backfill_time == nullptr)
         ereport(NOTICE, (errmsg("the filter of each shard starts empty, and does so again when the "
                                 "shard is moved or split"),
                          errhint("To feed it the shard's rows, name their time column in "
@@ -121,7 +121,7 @@ tell_of_limits(const AttachRequest &request)
     if (!is_preloaded())
         ereport(NOTICE,
                 (errmsg("a data-only restore of table \"%s\" would be deduplicated",
-                        get_rel_name(request.target)),
+                        get_rel_name(arguments.target)),
                  errdetail("Only a session that has loaded qht tells the workers of a restore or "
                            "of qht.bypass."),
                  errhint("Add qht to session_preload_libraries.")));
@@ -130,27 +130,27 @@ tell_of_limits(const AttachRequest &request)
 } // namespace
 
 Oid
-attach_to_shards(const AttachRequest &request)
+attach_to_shards(const AttachArguments &arguments)
 {
-    lock_owned_table(request.target, ShareRowExclusiveLock);
-    check_can_mark(request);
+    lock_owned_table(arguments.target, ShareRowExclusiveLock);
+    check_can_mark(arguments);
 
-    const char *name = choose_name(request);
-    Marker marker = {name, request, capacity_of_shard(request.target, request.capacity),
-                     request.name != nullptr};
+    const char *name = choose_name(arguments);
+    Marker marker = {name, arguments, capacity_of_shard(arguments.target, arguments.capacity),
+                     arguments.name != nullptr};
 
-    check_settings(request, marker.shard_capacity);
-    marker.request.name = name;
+    check_settings(arguments, marker.shard_capacity);
+    marker.arguments.name = name;
     write_marker(marker);
 
     /* Whatever the user chose for now, a shard that is made later has to be filled. */
-    if (!request.backfill)
+    if (!arguments.backfill)
     {
-        marker.request.backfill = true;
+        marker.arguments.backfill = true;
         write_marker(marker);
     }
-    tell_of_limits(request);
-    return request.target;
+    tell_of_limits(arguments);
+    return arguments.target;
 }
 
 bool
@@ -219,15 +219,15 @@ resize_on_shards(Oid table, int64 capacity)
                         errmsg("cannot resize one of several filters of distributed table \"%s\"",
                                get_rel_name(table)),
                         errhint("Detach that filter by its name, and attach it again.")));
-    if (capacity < marker->request.capacity)
+    if (capacity < marker->arguments.capacity)
         ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
                         errmsg("cannot shrink the filter of table \"%s\"", get_rel_name(table)),
                         errhint("Detach the filter, and attach a smaller one.")));
 
     /* A shard's share may have shrunk in a split. */
     marker->shard_capacity = std::max(marker->shard_capacity, capacity_of_shard(table, capacity));
-    marker->request.capacity = capacity;
-    check_settings(marker->request, marker->shard_capacity);
+    marker->arguments.capacity = capacity;
+    check_settings(marker->arguments, marker->shard_capacity);
     write_marker(*marker);
     restore_settings(settings);
 }

@@ -21,7 +21,7 @@ namespace qht
 bool is_citus_table(Oid table);
 
 /* The work of the SQL functions for such a table, which stands in for its filters. */
-Oid attach_to_shards(const AttachRequest &request);
+Oid attach_to_shards(const AttachArguments &arguments);
 bool detach_from_shards(Oid table, const char *name);
 void rebuild_on_shards(Oid table);
 void resize_on_shards(Oid table, int64 capacity);

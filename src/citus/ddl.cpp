@@ -73,12 +73,12 @@ arrive_on_shard(const Marker &marker)
 {
     const Oid filter = marker.namesake();
     const int64 capacity = OidIsValid(filter) ? capacity_of(filter) : 0;
-    AttachRequest request = marker.request;
+    AttachArguments arguments = marker.arguments;
 
-    request.name = quote_identifier(marker.trigger_name);
-    request.capacity = marker.shard_capacity;
+    arguments.name = quote_identifier(marker.trigger_name);
+    arguments.capacity = marker.shard_capacity;
     if (capacity == 0)
-        attach_filter(request);
+        attach_filter(arguments);
     else if (capacity < marker.shard_capacity)
         select_row(psprintf("SELECT %s(%u::oid::regclass, " INT64_FORMAT ")",
                             qualified_name(extension_schema(), "qht_resize"), filter,
@@ -88,35 +88,35 @@ arrive_on_shard(const Marker &marker)
 void
 arrive_on_distributed_table(const Marker &marker)
 {
-    const Oid target = marker.request.target;
+    const Oid target = marker.arguments.target;
     Relation table = relation_open(target, NoLock);
 
-    check_distribution(parse_definition(table, marker.request));
+    check_distribution(parse_definition(table, marker.arguments));
     relation_close(table, NoLock);
     check_order_of_creation(target, get_trigger_oid(target, marker.trigger_name, false));
-    if (marker.shard_capacity < capacity_of_shard(target, marker.request.capacity))
+    if (marker.shard_capacity < capacity_of_shard(target, marker.arguments.capacity))
         ereport(WARNING,
                 (errmsg("the filters of table \"%s\" were sized for more shards than it has",
                         get_rel_name(target)),
                  errhint("Call qht_resize() on the table, with the capacity " INT64_FORMAT ".",
-                         marker.request.capacity)));
+                         marker.arguments.capacity)));
 }
 
 void
 arrive_on_ordinary_table(const Marker &marker)
 {
-    AttachRequest request = marker.request;
+    AttachArguments arguments = marker.arguments;
     const char *name = OidIsValid(marker.namesake())
                            ? ChooseRelationName(marker.trigger_name, nullptr, "qht",
-                                                get_rel_namespace(request.target), false)
+                                                get_rel_namespace(arguments.target), false)
                            : marker.trigger_name;
 
-    request.name = marker.is_named ? quote_identifier(name) : nullptr;
-    attach_filter(request);
+    arguments.name = marker.is_named ? quote_identifier(name) : nullptr;
+    attach_filter(arguments);
 
     /* Citus goes on to enable the trigger by its name, so it has to stay until then. */
     if (ActivePortal != nullptr && ActivePortal->commandTag == CMDTAG_CREATE_TRIGGER)
-        drop_trigger(get_trigger_oid(request.target, marker.trigger_name, false));
+        drop_trigger(get_trigger_oid(arguments.target, marker.trigger_name, false));
 }
 
 void
@@ -231,15 +231,14 @@ void
 after_drop()
 {
     List *filters =
-        select_oids("SELECT c.oid FROM pg_event_trigger_dropped_objects() dropped "
+        select_rows("SELECT c.oid FROM pg_event_trigger_dropped_objects() dropped "
                     "JOIN pg_namespace n ON n.nspname = address_names[1] "
                     "JOIN pg_class c ON c.relnamespace = n.oid AND c.relname = address_names[3] "
                     "WHERE object_type = 'trigger'");
-    ListCell *cell;
 
-    foreach (cell, filters)
+    for (const char **row : each<const char *>(filters))
     {
-        const Oid filter = lfirst_oid(cell);
+        const Oid filter = atooid(row[0]);
         const Oid shard = target_of_filter(filter);
         const char *name = get_rel_name(filter);
 

@@ -41,20 +41,20 @@ template <class AnyMarker, class Visit>
 void
 for_each_argument(AnyMarker *marker, Visit visit)
 {
-    visit("name", &marker->request.name);
+    visit("name", &marker->arguments.name);
     visit("named", &marker->is_named);
-    visit("capacity", &marker->request.capacity);
+    visit("capacity", &marker->arguments.capacity);
     visit("shard_capacity", &marker->shard_capacity);
-    visit("within", &marker->request.within);
-    visit("on_duplicate", &marker->request.on_duplicate);
-    visit("fpr", &marker->request.fpr);
-    visit("refresh", &marker->request.refresh);
-    visit("forget_deleted", &marker->request.forget_deleted);
-    visit("keyed", &marker->request.keyed);
-    visit("backfill", &marker->request.backfill);
-    visit("nulls_distinct", &marker->request.nulls_distinct);
-    visit("exact", &marker->request.exact);
-    visit("unlogged", &marker->request.unlogged);
+    visit("within", &marker->arguments.within);
+    visit("on_duplicate", &marker->arguments.on_duplicate);
+    visit("fpr", &marker->arguments.fpr);
+    visit("refresh", &marker->arguments.refresh);
+    visit("forget_deleted", &marker->arguments.forget_deleted);
+    visit("keyed", &marker->arguments.keyed);
+    visit("backfill", &marker->arguments.backfill);
+    visit("nulls_distinct", &marker->arguments.nulls_distinct);
+    visit("exact", &marker->arguments.exact);
+    visit("unlogged", &marker->arguments.unlogged);
 }
 
 const char *
@@ -124,7 +124,7 @@ elements_of_row(void *row, const Trigger &trigger)
 
 /* In a trigger's condition OLD is relation 1, as the target is in a definition. */
 void
-read_fields(AttachRequest *request, const Trigger &trigger)
+read_fields(AttachArguments *arguments, const Trigger &trigger)
 {
     void *condition = trigger.tgqual != nullptr ? stringToNode(trigger.tgqual) : nullptr;
 
@@ -147,17 +147,18 @@ read_fields(AttachRequest *request, const Trigger &trigger)
     const auto optional = [&](Field number, auto deparse) -> const char *
     {
         return field(number) != NIL
-                   ? deparse(request->target, static_cast<Node *>(linitial(field(number))))
+                   ? deparse(arguments->target, static_cast<Node *>(linitial(field(number))))
                    : nullptr;
     };
 
     for (Node *element : each<Node>(field(kKey)))
-        request->key = lappend(request->key, pstrdup(key_element_text(request->target, element)));
-    expect(request->key != NIL, trigger);
-    request->predicate = optional(kPredicate, deparse_for);
-    request->mark_column = optional(kMarkColumn, key_element_text);
-    request->time_column = optional(kTimeColumn, key_element_text);
-    request->backfill_time = optional(kBackfillTime, key_element_text);
+        arguments->key =
+            lappend(arguments->key, pstrdup(key_element_text(arguments->target, element)));
+    expect(arguments->key != NIL, trigger);
+    arguments->predicate = optional(kPredicate, deparse_for);
+    arguments->mark_column = optional(kMarkColumn, key_element_text);
+    arguments->time_column = optional(kTimeColumn, key_element_text);
+    arguments->backfill_time = optional(kBackfillTime, key_element_text);
 }
 
 Marker *
@@ -167,7 +168,7 @@ read_marker(Oid table, const Trigger &trigger)
     int index = 0;
 
     marker->trigger_name = trigger.tgname;
-    marker->request.target = table;
+    marker->arguments.target = table;
     for_each_argument(marker,
                       [&](const char *name, auto *value)
                       {
@@ -178,7 +179,7 @@ read_marker(Oid table, const Trigger &trigger)
                           expect(text != nullptr, trigger);
                           parse(value, text);
                       });
-    read_fields(&marker->request, trigger);
+    read_fields(&marker->arguments, trigger);
     return marker;
 }
 
@@ -265,7 +266,7 @@ marker_function()
         PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum("qht_marker"),
         PointerGetDatum(buildoidvector(nullptr, 0)), ObjectIdGetDatum(extension_schema()));
 
-    return OidIsValid(function) && !has_old_catalog() ? function : InvalidOid;
+    return OidIsValid(function) && catalog_version() >= Release::V1_1 ? function : InvalidOid;
 }
 
 bool
@@ -313,9 +314,9 @@ find_marker(Oid table, const char *trigger_name)
 void
 write_marker(const Marker &marker)
 {
-    const Oid target = marker.request.target;
+    const Oid target = marker.arguments.target;
     Relation table = relation_open(target, ShareRowExclusiveLock);
-    const Definition definition = parse_definition(table, marker.request);
+    const Definition definition = parse_definition(table, marker.arguments);
 
     check_distribution(definition);
 
@@ -336,7 +337,7 @@ void
 drop_marker(const Marker &marker)
 {
     run_trigger_command(psprintf("DROP TRIGGER %s ON %s", quote_identifier(marker.trigger_name),
-                                 qualified_relation_name(marker.request.target)));
+                                 qualified_relation_name(marker.arguments.target)));
 }
 
 /* A marker's condition is false, so this is never reached through one. */

@@ -21,16 +21,16 @@ namespace qht
 struct Marker
 {
     const char *trigger_name;
-    AttachRequest request; /* its name is that of the marker on the distributed table */
+    AttachArguments arguments; /* its name is that of the marker on the distributed table */
     int64 shard_capacity;
     bool is_named; /* by the user */
 
-    bool is_on_shard() const { return strcmp(trigger_name, request.name) != 0; }
+    bool is_on_shard() const { return strcmp(trigger_name, arguments.name) != 0; }
 
     /* The relation that is named as the trigger is, or InvalidOid. */
     Oid namesake() const
     {
-        return get_relname_relid(trigger_name, get_rel_namespace(request.target));
+        return get_relname_relid(trigger_name, get_rel_namespace(arguments.target));
     }
 };
 

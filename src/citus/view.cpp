@@ -46,32 +46,32 @@ struct Row
 };
 
 void
-describe_request(Row *row, const AttachRequest &request)
+describe_arguments(Row *row, const AttachArguments &arguments)
 {
-    auto *key = allocate<Datum>(CurrentMemoryContext, list_length(request.key));
+    auto *key = allocate<Datum>(CurrentMemoryContext, list_length(arguments.key));
     int count = 0;
 
-    for (const char *element : each<char>(request.key))
+    for (const char *element : each<char>(arguments.key))
         key[count++] = CStringGetTextDatum(element);
-    row->set("filter", ObjectIdGetDatum(request.target));
-    row->set("target", ObjectIdGetDatum(request.target));
+    row->set("filter", ObjectIdGetDatum(arguments.target));
+    row->set("target", ObjectIdGetDatum(arguments.target));
     row->set("key", PointerGetDatum(construct_array(key, count, TEXTOID, -1, false, TYPALIGN_INT)));
-    row->parse("on_duplicate", action_name(parse_action(request.on_duplicate)));
-    row->parse("mark_column", request.mark_column);
-    row->set("forget_deleted", BoolGetDatum(request.forget_deleted));
-    row->set("capacity", Int64GetDatum(request.capacity));
-    if (request.within != 0)
-        row->set("within", within_to_datum(request.within));
-    row->set("fpr", Float8GetDatum(request.fpr));
-    row->set("refresh", BoolGetDatum(request.refresh));
-    row->set("keyed", BoolGetDatum(request.keyed));
-    row->set("unlogged", BoolGetDatum(request.unlogged));
-    row->parse("predicate", request.predicate);
-    row->set("nulls_distinct", BoolGetDatum(request.nulls_distinct));
-    row->parse("time_column", request.time_column);
+    row->parse("on_duplicate", action_name(parse_action(arguments.on_duplicate)));
+    row->parse("mark_column", arguments.mark_column);
+    row->set("forget_deleted", BoolGetDatum(arguments.forget_deleted));
+    row->set("capacity", Int64GetDatum(arguments.capacity));
+    if (arguments.within != 0)
+        row->set("within", within_to_datum(arguments.within));
+    row->set("fpr", Float8GetDatum(arguments.fpr));
+    row->set("refresh", BoolGetDatum(arguments.refresh));
+    row->set("keyed", BoolGetDatum(arguments.keyed));
+    row->set("unlogged", BoolGetDatum(arguments.unlogged));
+    row->parse("predicate", arguments.predicate);
+    row->set("nulls_distinct", BoolGetDatum(arguments.nulls_distinct));
+    row->parse("time_column", arguments.time_column);
     row->parse("backfill_time",
-               request.time_column != nullptr ? request.time_column : request.backfill_time);
-    row->set("exact", BoolGetDatum(request.exact));
+               arguments.time_column != nullptr ? arguments.time_column : arguments.backfill_time);
+    row->set("exact", BoolGetDatum(arguments.exact));
 }
 
 /* A sum that lacks a shard would mislead, so then there is only a status. */
@@ -90,7 +90,7 @@ describe_shards(Row *row, const Marker &marker)
         "FROM %s, json_to_record(CASE WHEN success THEN result::json ELSE '{}' END) AS f ("
         "     status text, bytes int8, keys int8, fill float8, let_through int8, stopped int8, "
         "     early_evictions int8, format int4)",
-        on_each_shard(marker.request.target, marker.trigger_name, of_shard)));
+        on_each_shard(marker.arguments.target, marker.trigger_name, of_shard)));
 
     row->parse("status", totals[0]);
     if (totals[1] == nullptr || strcmp(totals[1], "t") != 0)
@@ -111,8 +111,8 @@ describe(TupleDesc columns, const Marker &marker)
                allocate<bool>(CurrentMemoryContext, columns->natts)};
 
     std::fill_n(row.nulls, columns->natts, true);
-    describe_request(&row, marker.request);
-    if (holds_lock_on_shards(marker.request.target, ShareLock))
+    describe_arguments(&row, marker.arguments);
+    if (holds_lock_on_shards(marker.arguments.target, ShareLock))
         row.parse("status", "unknown until this transaction ends");
     else
         describe_shards(&row, marker);
@@ -124,19 +124,18 @@ List *
 markers_of_own_tables()
 {
     List *markers = NIL;
-    ListCell *cell;
 
     if (!has_citus() || !is_coordinator())
         return NIL;
 
-    List *tables = select_oids(psprintf(
+    List *tables = select_rows(psprintf(
         "SELECT oid FROM pg_class WHERE oid IN (SELECT logicalrelid FROM pg_dist_partition) "
         "AND oid IN (SELECT tgrelid FROM pg_trigger WHERE tgfoid = %u AND tgparentid = 0) "
         "AND pg_has_role(relowner, 'USAGE') ORDER BY oid",
         marker_function()));
 
-    foreach (cell, tables)
-        markers = list_concat(markers, markers_of(lfirst_oid(cell)));
+    for (const char **row : each<const char *>(tables))
+        markers = list_concat(markers, markers_of(atooid(row[0])));
     return markers;
 }
 
@@ -175,7 +174,7 @@ QHT_FUNCTION(qht_shard_filter)
     {
         const Oid filter = marker->namesake();
 
-        if ((name != nullptr ? strcmp(name, marker->request.name) == 0 : !marker->is_named) &&
+        if ((name != nullptr ? strcmp(name, marker->arguments.name) == 0 : !marker->is_named) &&
             OidIsValid(filter) && target_of_filter(filter) == shard)
             PG_RETURN_OID(filter);
     }

@@ -6,6 +6,7 @@
 extern "C"
 {
 #include "executor/spi.h"
+#include "utils/guc.h"
 }
 
 namespace qht
@@ -30,6 +31,71 @@ run_sql(const char *statement)
     if (const int result = SPI_execute(statement, false, 0); result != SPI_OK_UTILITY)
         elog(ERROR, "SPI_execute failed: %s", SPI_result_code_string(result));
     SPI_finish();
+}
+
+List *
+select_rows(const char *query)
+{
+    MemoryContext caller = CurrentMemoryContext;
+    const int settings = use_portable_settings();
+    List *rows = NIL;
+
+    SPI_connect();
+    if (const int result = SPI_execute(query, false, 0); result != SPI_OK_SELECT)
+        elog(ERROR, "SPI_execute failed: %s", SPI_result_code_string(result));
+    MemoryContextSwitchTo(caller);
+    for (uint64 number = 0; number < SPI_processed; number++)
+    {
+        TupleDesc columns = SPI_tuptable->tupdesc;
+        auto *row = allocate<const char *>(caller, columns->natts);
+
+        for (int i = 0; i < columns->natts; i++)
+            row[i] = SPI_getvalue(SPI_tuptable->vals[number], columns, i + 1);
+        rows = lappend(rows, static_cast<void *>(row));
+    }
+    SPI_finish();
+    restore_settings(settings);
+    return rows;
+}
+
+const char **
+select_row(const char *query)
+{
+    List *rows = select_rows(query);
+
+    return rows != NIL ? static_cast<const char **>(linitial(rows)) : nullptr;
+}
+
+void
+set_until_restored(const char *name, const char *value)
+{
+    set_config_option(name, value, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
+}
+
+int
+use_safe_search_path()
+{
+    const int level = NewGUCNestLevel();
+
+    set_until_restored("search_path", "pg_catalog, pg_temp");
+    return level;
+}
+
+int
+use_portable_settings()
+{
+    const int level = use_safe_search_path();
+
+    set_until_restored("datestyle", "ISO");
+    set_until_restored("intervalstyle", "postgres");
+    set_until_restored("extra_float_digits", "3");
+    return level;
+}
+
+void
+restore_settings(int level)
+{
+    AtEOXact_GUC(false, level);
 }
 
 } // namespace qht

@@ -6,6 +6,8 @@
 
 #include "pg/pg.h"
 
+#include "pg/list.h"
+
 namespace qht
 {
 
@@ -15,5 +17,21 @@ const char *qualified_relation_name(Oid relation);
 
 /* Runs a statement that returns nothing, as the current user. */
 void run_sql(const char *statement);
+
+/* Runs a query under portable settings.  Each row is an array of C strings, with NULL for NULL. */
+List *select_rows(const char *query);
+
+/* The first of them, or NULL. */
+const char **select_row(const char *query);
+
+/* These two bracket code that runs with a safe search_path.  An error undoes the first. */
+int use_safe_search_path();
+void restore_settings(int level);
+
+/* The same, and constants are written so that they read back exactly. */
+int use_portable_settings();
+
+/* Changes another setting between the two. */
+void set_until_restored(const char *name, const char *value);
 
 } // namespace qht

@@ -15,12 +15,8 @@
  *
  * With no template nothing is to be forgotten, so the notes alone give the answer.
  */
+#include "pg/hash_table.h"
 #include "value/aggregate.h"
-
-extern "C"
-{
-#include "utils/hsearch.h"
-}
 
 namespace qht
 {
@@ -121,7 +117,6 @@ start_state(FunctionCallInfo fcinfo)
     MemoryContext context = aggregate_context(fcinfo);
     auto *state = allocate<MovingCount>(context);
     Filter start;
-    HASHCTL table = {};
 
     state->has_template = starting_filter(fcinfo, false, &start);
     local_copy(&state->start, &start, context);
@@ -131,12 +126,8 @@ start_state(FunctionCallInfo fcinfo)
                                   start.shape.variant == Variant::Qqhtd);
     reset_running_filter(state);
     resize_ring(state, kFirstRingSize);
-
-    table.keysize = sizeof(CellName);
-    table.entrysize = sizeof(LastSighting);
-    table.hcxt = context;
     state->last_sightings =
-        hash_create("qht frame", kFirstRingSize, &table, HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
+        create_hash_table<CellName, LastSighting>("qht frame", kFirstRingSize, context);
     return state;
 }
 

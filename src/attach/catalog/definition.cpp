@@ -142,7 +142,8 @@ read_fields(Definition *definition, Relation target, const Trigger &trigger, con
     int index = 0;
 
     /* No event trigger keeps others than the owner from writing expressions under 1.0's catalog. */
-    if (names == nullptr || row == nullptr || !IsA(row, RowExpr) || has_old_catalog() ||
+    if (names == nullptr || row == nullptr || !IsA(row, RowExpr) ||
+        catalog_version() == Release::V1_0 ||
         !SplitIdentifierString(pstrdup(names), ',', &fields) ||
         list_length(fields) != list_length(castNode(RowExpr, row)->args))
         return false;
@@ -346,8 +347,9 @@ create_definition_trigger(const Definition &definition)
 {
     const char *name = kDefinitionTriggerName;
     const int settings = use_portable_settings();
-    const DefinitionText text =
-        has_old_catalog() ? text_for_old_catalog(definition) : text_with_fields(definition);
+    const DefinitionText text = catalog_version() == Release::V1_0
+                                    ? text_for_old_catalog(definition)
+                                    : text_with_fields(definition);
 
     for (int number = 2; OidIsValid(get_trigger_oid(definition.target, name, true)); number++)
         name = psprintf("%s_%d", kDefinitionTriggerName, number);

@@ -3,22 +3,12 @@
  */
 #pragma once
 
-#include "pg/pg.h"
+#include "table/sql.h"
 
 namespace qht
 {
 
 Oid owner_of(Oid table);
-
-/* These two bracket code that runs with a safe search_path.  An error undoes the first. */
-int use_safe_search_path();
-void restore_settings(int level);
-
-/* The same, and constants are written so that they read back exactly. */
-int use_portable_settings();
-
-/* Changes another setting between the two. */
-void set_until_restored(const char *name, const char *value);
 
 /* Calls run() as a role, with a safe search_path and the given SECURITY_ flags. */
 template <class Run>

@@ -196,15 +196,6 @@ column_function()
     return find_function("qht_column", kTypes, lengthof(kTypes));
 }
 
-bool
-has_old_catalog()
-{
-    const Oid function = column_function();
-
-    return !OidIsValid(function) ||
-           !OidIsValid(getExtensionOfObject(ProcedureRelationId, function));
-}
-
 List *
 triggers_of(Oid table)
 {
@@ -240,7 +231,8 @@ create_check_trigger(Oid target)
 {
     if (!has_trigger(target, TriggerRole::Check, TRIGGER_TYPE_INSERT))
         create_trigger(kCheckTriggerName,
-                       has_old_catalog() ? "BEFORE INSERT OR UPDATE OR DELETE" : "BEFORE INSERT",
+                       catalog_version() == Release::V1_0 ? "BEFORE INSERT OR UPDATE OR DELETE"
+                                                          : "BEFORE INSERT",
                        target, "ROW");
 }
 

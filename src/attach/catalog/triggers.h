@@ -3,7 +3,7 @@
  */
 #pragma once
 
-#include "pg/pg.h"
+#include "attach/catalog/version.h"
 
 extern "C"
 {
@@ -35,9 +35,6 @@ TriggerRole role_of(const Trigger &trigger);
 Oid extension_schema();
 Oid dedup_function();
 Oid column_function();
-
-/* Is the extension still at version 1.0, which has no qht_follow and no event triggers for DDL? */
-bool has_old_catalog();
 
 /* A trigger that runs qht_dedup, as pg_trigger has it. */
 struct CatalogTrigger

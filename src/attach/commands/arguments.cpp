@@ -98,19 +98,19 @@ add_all_columns(Definition *definition, Relation target, const char *mark_column
 
 /* A column's name comes first, however odd it is. */
 void
-set_key(Definition *definition, Relation target, const AttachRequest &request)
+set_key(Definition *definition, Relation target, const AttachArguments &arguments)
 {
-    for (const char *element : each<char>(request.key))
+    for (const char *element : each<char>(arguments.key))
     {
         const bool is_column =
-            strlen(element) < NAMEDATALEN && get_attnum(request.target, element) > 0;
+            strlen(element) < NAMEDATALEN && get_attnum(arguments.target, element) > 0;
 
         if (!is_column && strcmp(element, "*") == 0)
         {
-            if (list_length(request.key) > 1)
+            if (list_length(arguments.key) > 1)
                 refuse("\"*\" must be the only element of a key",
                        "Write '{*}' for all the columns, or else list them.");
-            add_all_columns(definition, target, request.mark_column);
+            add_all_columns(definition, target, arguments.mark_column);
         }
         else if (!is_column && element[strspn(element, " \t\n")] == '(')
             definition->key = lappend(definition->key, parse_key_expression(target, element));
@@ -120,24 +120,25 @@ set_key(Definition *definition, Relation target, const AttachRequest &request)
 }
 
 void
-set_time(Definition *definition, Relation target, const AttachRequest &request)
+set_time(Definition *definition, Relation target, const AttachArguments &arguments)
 {
-    if (request.backfill_time != nullptr)
-        definition->time = find_time_column(target, request.backfill_time, "backfill_time column");
-    if (request.time_column == nullptr)
+    if (arguments.backfill_time != nullptr)
+        definition->time =
+            find_time_column(target, arguments.backfill_time, "backfill_time column");
+    if (arguments.time_column == nullptr)
     {
-        if (request.unlogged && request.within != 0)
+        if (arguments.unlogged && arguments.within != 0)
             refuse("an unlogged filter with \"within\" needs a time_column",
                    "Name the column from which it can tell, after a crash, which rows are recent.");
         return;
     }
 
-    const AttrNumber column = find_time_column(target, request.time_column, "time_column");
+    const AttrNumber column = find_time_column(target, arguments.time_column, "time_column");
 
-    if (request.within == 0)
+    if (arguments.within == 0)
         refuse("time_column needs \"within\"",
                "Say how far apart two rows with one key may be, as in within => '24 hours'.");
-    if (request.backfill_time != nullptr && column != definition->time)
+    if (arguments.backfill_time != nullptr && column != definition->time)
         refuse("backfill_time differs from time_column",
                "Leave out backfill_time: the rows that the table holds go by time_column too.");
     definition->time = column;
@@ -150,75 +151,73 @@ check_fits_old_catalog(const Definition &definition)
     if (definition.action == Action::Divert || list_length(definition.key) > INDEX_MAX_KEYS ||
         any_node(as_node(definition.key),
                  [](Node *node) { return !IsA(node, List) && !IsA(node, Var); }))
-        ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-                        errmsg("this key needs version 1.1 of the qht extension"),
-                        errhint("Run ALTER EXTENSION qht UPDATE.")));
+        require_catalog(Release::V1_1, "this key");
 }
 
 } // namespace
 
-AttachRequest
-read_attach_request(FunctionCallInfo fcinfo)
+AttachArguments
+read_attach_arguments(FunctionCallInfo fcinfo)
 {
     const auto flag = [fcinfo](Argument number, const char *name)
     { return DatumGetBool(required_argument(fcinfo, number, name)); };
-    AttachRequest request = {};
+    AttachArguments arguments = {};
 
-    request.target = DatumGetObjectId(required_argument(fcinfo, kTarget, "target"));
-    request.key = read_key(DatumGetArrayTypeP(required_argument(fcinfo, kKey, "key")));
-    request.capacity = DatumGetInt64(required_argument(fcinfo, kCapacity, "capacity"));
-    request.within = within_argument(fcinfo, kWithin);
-    request.on_duplicate =
+    arguments.target = DatumGetObjectId(required_argument(fcinfo, kTarget, "target"));
+    arguments.key = read_key(DatumGetArrayTypeP(required_argument(fcinfo, kKey, "key")));
+    arguments.capacity = DatumGetInt64(required_argument(fcinfo, kCapacity, "capacity"));
+    arguments.within = within_argument(fcinfo, kWithin);
+    arguments.on_duplicate =
         TextDatumGetCString(required_argument(fcinfo, kOnDuplicate, "on_duplicate"));
-    request.mark_column = text_argument(fcinfo, kMarkColumn);
-    request.fpr = DatumGetFloat8(required_argument(fcinfo, kFpr, "fpr"));
-    request.refresh = flag(kRefresh, "refresh");
-    request.forget_deleted = flag(kForgetDeleted, "forget_deleted");
-    request.keyed = flag(kKeyed, "keyed");
-    request.backfill = flag(kBackfill, "backfill");
-    request.backfill_time = text_argument(fcinfo, kBackfillTime);
-    request.nulls_distinct = true;
+    arguments.mark_column = text_argument(fcinfo, kMarkColumn);
+    arguments.fpr = DatumGetFloat8(required_argument(fcinfo, kFpr, "fpr"));
+    arguments.refresh = flag(kRefresh, "refresh");
+    arguments.forget_deleted = flag(kForgetDeleted, "forget_deleted");
+    arguments.keyed = flag(kKeyed, "keyed");
+    arguments.backfill = flag(kBackfill, "backfill");
+    arguments.backfill_time = text_argument(fcinfo, kBackfillTime);
+    arguments.nulls_distinct = true;
     if (PG_NARGS() == kPredicate)
-        return request;
+        return arguments;
 
-    request.predicate = text_argument(fcinfo, kPredicate);
-    request.nulls_distinct = flag(kNullsDistinct, "nulls_distinct");
-    request.time_column = text_argument(fcinfo, kTimeColumn);
-    request.name = text_argument(fcinfo, kName);
-    request.divert_to = PG_ARGISNULL(kDivertTo) ? InvalidOid : PG_GETARG_OID(kDivertTo);
-    request.exact = flag(kExact, "exact");
-    request.unlogged = flag(kUnlogged, "unlogged");
-    return request;
+    arguments.predicate = text_argument(fcinfo, kPredicate);
+    arguments.nulls_distinct = flag(kNullsDistinct, "nulls_distinct");
+    arguments.time_column = text_argument(fcinfo, kTimeColumn);
+    arguments.name = text_argument(fcinfo, kName);
+    arguments.divert_to = PG_ARGISNULL(kDivertTo) ? InvalidOid : PG_GETARG_OID(kDivertTo);
+    arguments.exact = flag(kExact, "exact");
+    arguments.unlogged = flag(kUnlogged, "unlogged");
+    return arguments;
 }
 
 Definition
-parse_definition(Relation target, const AttachRequest &request)
+parse_definition(Relation target, const AttachArguments &arguments)
 {
     Definition definition = {};
 
     definition.target = RelationGetRelid(target);
-    definition.is_named = request.name != nullptr;
-    definition.action = parse_action(request.on_duplicate);
-    definition.forget_deleted = request.forget_deleted;
-    definition.nulls_distinct = request.nulls_distinct;
-    definition.exact = request.exact;
-    definition.divert_to = request.divert_to;
-    set_key(&definition, target, request);
-    set_mark_column(&definition, target, request.mark_column);
-    set_time(&definition, target, request);
-    if (request.predicate != nullptr)
-        definition.predicate = parse_predicate(target, request.predicate);
-    if (has_old_catalog())
+    definition.is_named = arguments.name != nullptr;
+    definition.action = parse_action(arguments.on_duplicate);
+    definition.forget_deleted = arguments.forget_deleted;
+    definition.nulls_distinct = arguments.nulls_distinct;
+    definition.exact = arguments.exact;
+    definition.divert_to = arguments.divert_to;
+    set_key(&definition, target, arguments);
+    set_mark_column(&definition, target, arguments.mark_column);
+    set_time(&definition, target, arguments);
+    if (arguments.predicate != nullptr)
+        definition.predicate = parse_predicate(target, arguments.predicate);
+    if (catalog_version() == Release::V1_0)
         check_fits_old_catalog(definition);
-    if ((definition.action == Action::Divert) != OidIsValid(request.divert_to))
+    if ((definition.action == Action::Divert) != OidIsValid(arguments.divert_to))
         refuse("divert_to and on_duplicate \"divert\" must be given together",
                "Give both, or neither.");
     if (definition.action == Action::Divert)
-        check_divert_table(target, request.divert_to);
+        check_divert_table(target, arguments.divert_to);
 
     /* An unfit type is better refused now than at the first insert. */
     plan_key(target, definition);
-    if (request.exact)
+    if (arguments.exact)
         check_has_key_indexes(target, definition);
     return definition;
 }

@@ -55,16 +55,16 @@ open_target(Oid oid)
 }
 
 void
-check_has_room(Relation target, const AttachRequest &request)
+check_has_room(Relation target, const AttachArguments &arguments)
 {
     List *others = read_definitions(target, false);
 
     /* DROP ... CASCADE, or a dump of the table alone, leaves triggers without a filter. */
-    if (others == NIL && find_trigger(request.target, TriggerRole::Check) != nullptr)
-        detach_filters(request.target, nullptr);
+    if (others == NIL && find_trigger(arguments.target, TriggerRole::Check) != nullptr)
+        detach_filters(arguments.target, nullptr);
     for (const Definition *other : each<Definition>(others))
     {
-        if (request.name == nullptr && !other->is_named)
+        if (arguments.name == nullptr && !other->is_named)
             ereport(ERROR,
                     (errcode(ERRCODE_DUPLICATE_OBJECT),
                      errmsg("table \"%s\" already has a filter", RelationGetRelationName(target)),
@@ -93,15 +93,16 @@ filter_persistence(Relation target, bool unlogged)
 }
 
 Oid
-create_filter(Relation target, const AttachRequest &request, const TableShape &settings)
+create_filter(Relation target, const AttachArguments &arguments, const TableShape &settings)
 {
     const Oid schema = RelationGetNamespace(target);
     const Oid owner = target->rd_rel->relowner;
-    const char *name = request.name != nullptr ? parse_filter_name(request.target, request.name)
-                                               : ChooseRelationName(RelationGetRelationName(target),
-                                                                    nullptr, "qht", schema, false);
-    const Oid filter = create_filter_table(extension_schema(), schema, name,
-                                           filter_persistence(target, request.unlogged), settings);
+    const char *name =
+        arguments.name != nullptr
+            ? parse_filter_name(arguments.target, arguments.name)
+            : ChooseRelationName(RelationGetRelationName(target), nullptr, "qht", schema, false);
+    const Oid filter = create_filter_table(
+        extension_schema(), schema, name, filter_persistence(target, arguments.unlogged), settings);
 
     if (owner != GetUserId())
         run_sql(psprintf("ALTER TABLE %s OWNER TO %s", qualified_relation_name(filter),
@@ -123,7 +124,7 @@ create_triggers(const Definition &definition)
                      qualified_name(extension_schema(), "qht_dedup")));
     create_definition_trigger(definition);
     create_check_trigger(definition.target);
-    if (!has_old_catalog())
+    if (catalog_version() >= Release::V1_1)
         create_follow_triggers(definition.target);
 }
 
@@ -156,25 +157,25 @@ backfill(FilterTable *table, const Definition &definition)
 } // namespace
 
 Oid
-attach_filter(const AttachRequest &request)
+attach_filter(const AttachArguments &arguments)
 {
     const TableShape settings =
-        settings_for(request.capacity, request.within, request.fpr, request.refresh, request.keyed,
-                     request.within != 0 && request.time_column != nullptr);
-    Relation target = open_target(request.target);
+        settings_for(arguments.capacity, arguments.within, arguments.fpr, arguments.refresh,
+                     arguments.keyed, arguments.within != 0 && arguments.time_column != nullptr);
+    Relation target = open_target(arguments.target);
 
-    check_has_room(target, request);
+    check_has_room(target, arguments);
 
-    Definition definition = parse_definition(target, request);
+    Definition definition = parse_definition(target, arguments);
 
-    definition.filter = create_filter(target, request, settings);
+    definition.filter = create_filter(target, arguments, settings);
     if (RelationUsesLocalBuffers(target))
         drop_together(definition);
     table_close(target, NoLock);
 
     /* The table first, as a writer locks them. */
-    LockRelationOid(request.target, ShareRowExclusiveLock);
-    find_all_inheritors(request.target, ShareRowExclusiveLock, nullptr);
+    LockRelationOid(arguments.target, ShareRowExclusiveLock);
+    find_all_inheritors(arguments.target, ShareRowExclusiveLock, nullptr);
     create_triggers(definition);
     with_open_filter(definition.filter,
                      [&](FilterTable *table)
@@ -183,7 +184,7 @@ attach_filter(const AttachRequest &request)
 
                          compare_watch(watch, table);
                          set_tolerates_loss(watch, *table, definition.tolerates_loss());
-                         if (request.backfill)
+                         if (arguments.backfill)
                              backfill(table, definition);
                      });
     return definition.filter;

@@ -9,7 +9,7 @@ namespace qht
 {
 
 /* The arguments of qht_attach.  A string is NULL, and an OID invalid, for NULL. */
-struct AttachRequest
+struct AttachArguments
 {
     Oid target;
     List *key; /* of C strings */
@@ -32,16 +32,16 @@ struct AttachRequest
     bool unlogged;
 };
 
-AttachRequest read_attach_request(FunctionCallInfo fcinfo);
+AttachArguments read_attach_arguments(FunctionCallInfo fcinfo);
 
-/* Checks a request against its table, and makes nothing.  The result has no filter yet. */
-Definition parse_definition(Relation target, const AttachRequest &request);
+/* Checks the arguments against their table, and makes nothing.  The result has no filter yet. */
+Definition parse_definition(Relation target, const AttachArguments &arguments);
 
 /* The name that the user gave a filter, which lives in its table's schema. */
 const char *parse_filter_name(Oid target, const char *name);
 
 /* Returns the new filter table. */
-Oid attach_filter(const AttachRequest &request);
+Oid attach_filter(const AttachArguments &arguments);
 
 /* Drops the filter of that name, or all for NULL.  Returns false if there was nothing to drop. */
 bool detach_filters(Oid target, const char *name);

@@ -294,7 +294,7 @@ bool
 before_load(const FilterTable &table, TimestampTz latest)
 {
     /* A subscription copies the filter and the table at different moments.  The rows feed it. */
-    if (IsLogicalWorker() && !has_old_catalog() &&
+    if (IsLogicalWorker() && catalog_version() >= Release::V1_1 &&
         OidIsValid(target_of_filter(RelationGetRelid(table.relation))))
         return false;
 
@@ -399,7 +399,7 @@ compare_watch(Watch *watch, FilterTable *table)
 
     invalidate_watches(watch->filter);
     watch->target = target_of_filter(watch->filter);
-    if (OidIsValid(watch->target) && !has_old_catalog())
+    if (OidIsValid(watch->target) && catalog_version() >= Release::V1_1)
         may_keep = compare_roster(watch, table);
     else
     {
