@@ -6,6 +6,7 @@
 #include "attach/session/bypass.h"
 #include "attach/dml/divert.h"
 #include "attach/dml/exact.h"
+#include "attach/dml/lone_trigger.h"
 #include "attach/session/reinserts.h"
 #include "attach/dml/upsert.h"
 

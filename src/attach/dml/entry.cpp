@@ -5,6 +5,7 @@
 
 #include "attach/session/bypass.h"
 #include "attach/dml/before_insert.h"
+#include "attach/dml/lone_trigger.h"
 #include "attach/upkeep/partitions.h"
 #include "attach/row_key/plan_cache.h"
 #include "attach/catalog/triggers.h"
@@ -27,7 +28,7 @@ namespace
 struct TriggerState
 {
     TableUse *use;
-    ItemPointerData updated; /* the row of the latest event, if that was an UPDATE */
+    ItemPointerData updated; /* for a lone trigger */
 };
 
 /* Is the row stored just as this trigger has checked it, if it is stored at all? */
@@ -62,10 +63,9 @@ state_of(FunctionCallInfo fcinfo, const TriggerData *data)
     if (state->use != nullptr)
         return state;
 
-    /* A check trigger that fires on DELETE is 1.0's, and has no following triggers beside it. */
     const bool is_attached = role_of(*trigger) == TriggerRole::Check;
-    TableUse *use = begin_table_use(fcinfo, table, is_attached ? nullptr : trigger,
-                                    is_attached && !TRIGGER_FOR_DELETE(trigger->tgtype));
+    TableUse *use =
+        begin_table_use(fcinfo, table, is_attached ? nullptr : trigger, !is_lone(*trigger));
 
     if (use->count == 0)
         ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
@@ -89,26 +89,6 @@ state_of(FunctionCallInfo fcinfo, const TriggerData *data)
     return state;
 }
 
-/* Only a move between partitions fires BEFORE UPDATE and then BEFORE DELETE for the same row. */
-void
-before_delete(TriggerState *state, HeapTuple row)
-{
-    const bool is_moving = ItemPointerIsValid(&state->updated) &&
-                           ItemPointerIsValid(&row->t_self) &&
-                           ItemPointerEquals(&state->updated, &row->t_self);
-    RowKey key;
-
-    ItemPointerSetInvalid(&state->updated);
-    for (FilterUse &filter : *state->use)
-    {
-        if (is_moving)
-            note_departure(state->use->statement, filter.definition().filter);
-        else if (read_row_key(&filter.reader, row, &key))
-            follow_delete(&filter, key);
-    }
-}
-
-/* Only a hand-written trigger, or one under the 1.0 catalog, fires on UPDATE and DELETE. */
 HeapTuple
 before_row(FunctionCallInfo fcinfo, const TriggerData *data)
 {
@@ -119,22 +99,14 @@ before_row(FunctionCallInfo fcinfo, const TriggerData *data)
 
     TriggerState *state = state_of(fcinfo, data);
 
-    if (state->use->is_doomed)
-        return TRIGGER_FIRED_BY_UPDATE(data->tg_event) ? data->tg_newtuple : row;
-    if (TRIGGER_FIRED_BY_INSERT(data->tg_event))
+    if (!state->use->is_doomed && TRIGGER_FIRED_BY_INSERT(data->tg_event))
     {
-        begin_check(state->use->statement, data->tg_trigger, RelationGetRelid(data->tg_relation));
+        begin_check(state->use->statement, *data);
         return check_row(state->use, row);
     }
-    if (TRIGGER_FIRED_BY_DELETE(data->tg_event))
-    {
-        before_delete(state, row);
-        return row;
-    }
-    state->updated = row->t_self;
-    for (FilterUse &filter : *state->use)
-        follow_update(&filter, row, data->tg_newtuple);
-    return data->tg_newtuple;
+    if (!state->use->is_doomed)
+        follow_before_row(state->use, *data, &state->updated);
+    return TRIGGER_FIRED_BY_UPDATE(data->tg_event) ? data->tg_newtuple : row;
 }
 
 void

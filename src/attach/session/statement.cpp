@@ -88,36 +88,4 @@ awaits_truncation(Relation table)
     return false;
 }
 
-/* A table's triggers fire in the order of their array, so a new row begins when that goes back. */
-void
-begin_check(Statement *statement, const Trigger *trigger, Oid table)
-{
-    if (statement->key_count > 0 &&
-        (statement->keys[0].table != table || trigger <= statement->last_trigger))
-        statement->key_count = 0;
-    statement->last_trigger = trigger;
-}
-
-void
-keep_unless_stopped(Statement *statement, const Reservation &key)
-{
-    if (statement->key_count == statement->key_room)
-    {
-        auto *keys = allocate<Reservation>(statement->context, ++statement->key_room);
-
-        std::copy_n(statement->keys, statement->key_count, keys);
-        statement->keys = keys;
-    }
-    statement->keys[statement->key_count++] = key;
-}
-
-void
-stop_row(Statement *statement)
-{
-    for (int i = 0; i < statement->key_count; i++)
-        reserve(statement->keys[i]);
-    statement->key_count = 0;
-    release_reservations(InvalidOid);
-}
-
 } // namespace qht

@@ -11,6 +11,15 @@
 namespace qht
 {
 
+/* The keys that lone triggers (dml/lone_trigger.h) have written for the latest row. */
+struct LoneKeys
+{
+    Reservation *keys;
+    int count;
+    int room;
+    const Trigger *last_trigger;
+};
+
 struct Statement
 {
     MemoryContext context;
@@ -24,11 +33,7 @@ struct Statement
     /* The relfilenodes of the tables that it has said it will truncate. */
     List *truncated;
 
-    /* The keys that hand-written triggers have written for the latest row. */
-    Reservation *keys;
-    int key_count;
-    int key_room;
-    const Trigger *last_trigger;
+    LoneKeys lone;
 
     Statement *next;
     MemoryContextCallback on_end;
@@ -44,14 +49,5 @@ bool is_arrival(Statement *statement, Oid filter);
 /* A row that a later BEFORE TRUNCATE trigger inserts is truncated too, and must leave no key. */
 void note_truncation(Statement *statement, Relation table);
 bool awaits_truncation(Relation table);
-
-/* Call this as each check trigger begins. */
-void begin_check(Statement *statement, const Trigger *trigger, Oid table);
-
-/* Nothing confirms a hand-written trigger's key.  It stands unless qht itself stops the row. */
-void keep_unless_stopped(Statement *statement, const Reservation &key);
-
-/* Takes the row's keys out of all its filters. */
-void stop_row(Statement *statement);
 
 } // namespace qht
