@@ -92,7 +92,8 @@ def bar_groups(groups: dict[tuple[str, str], dict[str, float]]) -> Any:
 
 def core_speed(tables: Tables) -> Any:
     prefix = "Nanoseconds a key: "
-    titles = ["the paper's settings, 1 Mbit", "FPR 1e-6, 1 Mbit", "FPR 1e-6, 128 MB"]
+    titles = ["the paper's settings, 1 Mbit", "FPR 1e-6, 1 Mbit", "FPR 1e-6, 128 MB",
+              "FPR 1e-3, capacity 50,000"]
     return bar_groups({
         (title[0].upper() + title[1:], "ns for an 8-byte key, hash included"):
             {row[0]: float(row[1]) for row in tables[prefix + title][1:] if row[1]}

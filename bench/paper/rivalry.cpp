@@ -194,14 +194,13 @@ timing()
     const Stream stream = Stream::uniform(2'000'000, 1 << 27, 1);
     const std::vector<Contender> contenders = nine_filters(1'000'000, kPaperWindow);
     const std::vector<Score> scores = run_contest(stream, contenders);
-    std::vector<Row> rows = {{"filter", "ns a key", "times QHT's", "paper's ns", "times QHT's"}};
+    std::vector<Row> rows = {
+        {"filter", "our time, QHT = 1", "paper's ns", "paper's time, QHT = 1"}};
 
     for (size_t i = 0; i < scores.size(); i++)
     {
         rows.push_back(
-            {contenders[i].name(),
-             format("%.1f", scores[i].seconds * 1e9 / static_cast<double>(stream.length())),
-             format("%.1f", scores[i].seconds / scores[0].seconds)});
+            {contenders[i].name(), format("%.1f", scores[i].seconds / scores[0].seconds)});
         if (const auto paper = kNanoseconds.find(contenders[i].name()); paper != kNanoseconds.end())
         {
             rows.back().push_back(format("%.0f", paper->second));
