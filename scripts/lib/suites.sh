@@ -90,8 +90,7 @@ suite_isolation() {
     local names
     names=$(test_names test/isolation/specs .spec "$@")
     if [[ ! -x $(dirname "$("$PG_CONFIG" --pgxs)")/../test/isolation/pg_isolation_regress ]]; then
-        echo "skipped: this installation has no pg_isolation_regress"
-        skipped=$((skipped + $(wc -l <<<"$names")))
+        note_skips <<<"isolation: this installation has no pg_isolation_regress"
         return
     fi
     # shellcheck disable=SC2086
@@ -128,7 +127,10 @@ suite_tap() {
     # Only a test that names the releases pays for them.
     if env -C "$top" grep -q QHT_RELEASE_ "${files[@]}"; then
         for version in "${!release_commits[@]}"; do
-            has_release "$version" || continue
+            if ! has_release "$version"; then
+                note_skips <<<"tap: there is no git history to build release $version from"
+                continue
+            fi
             variable=QHT_RELEASE_${version/./_}
             install_release "$version" "$copy/$variable"
             settings+=("$variable=$copy/$variable$(dirname "$("$PG_CONFIG" --bindir)")")
@@ -144,6 +146,9 @@ suite_tap() {
         prove --timer -j"${JOBS:-$(nproc)}" ${PROVE_FLAGS:-} -I "$pgxs/test/perl" \
         -I test/tap/lib "${files[@]}" || true
     cp -R "$copy/tmp_check/log/." "$results" || true
+    # prove is silent on a test that skips only a part.
+    note_skips < <(cd "$results" && grep -asE '(^|\) )ok [0-9]+ # skip' -H regress_log_* |
+        sed 's/^regress_log_\([^:]*\):.*# skip/\1:/' | uniq)
 }
 
 suite_clients() {
@@ -161,7 +166,11 @@ suite_clients() {
 
 suite_demo() {
     check clicks "$top/scripts/demo"
-    [[ ! ${QHT_STREAMS:-} ]] || check urls "$top/scripts/demo" "$QHT_STREAMS/nasa_urls.txt"
+    if [[ ${QHT_STREAMS:-} ]]; then
+        check urls "$top/scripts/demo" "$QHT_STREAMS/nasa_urls.txt"
+    else
+        note_skips <<<"demo: QHT_STREAMS is not set"
+    fi
 }
 
 suite_paper() {

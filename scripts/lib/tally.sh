@@ -3,7 +3,29 @@
 # $results.  Source common.sh first.
 # shellcheck disable=SC2154
 
-passed=0 failed=0 skipped=0
+passed=0 failed=0
+# A line for each test that was skipped, in whole or in part, with the reason.
+skips=()
+
+# note_skips: takes such lines from standard input.
+note_skips() {
+    mapfile -t -O "${#skips[@]}" skips
+}
+
+# Lists the skips.  If QHT_ALLOWED_SKIPS is set, it holds a pattern a line, and a skip that
+# matches none of them is a failure.
+report_skips() {
+    local skip
+    for skip in "${skips[@]}"; do
+        if [[ ! -v QHT_ALLOWED_SKIPS ]] ||
+            grep -qE -f <(grep . <<<"$QHT_ALLOWED_SKIPS") <<<"$skip"; then
+            echo "skipped $skip"
+        else
+            echo "FAILED  this skip is not allowed: $skip"
+            failed=$((failed + 1))
+        fi
+    done
+}
 
 # tally PASSED FAILED SKIPPED COMMAND...: runs a test runner, and counts the
 # lines of its output that match each pattern.
@@ -19,7 +41,7 @@ tally() {
     fi
     passed=$((passed + passes))
     failed=$((failed + failures))
-    skipped=$((skipped + $(grep -acE "$skip" "$log" || true)))
+    note_skips < <(grep -aE "$skip" "$log")
     ((failures == 0))
 }
 

@@ -71,7 +71,11 @@ sub check_cases
 	{
 		my ($name, $script) = split /\n/, $_, 2;
 
-		next if $name =~ /\(PostgreSQL (\d+)\)$/ && $1 > $version;
+		if ($name =~ /\(PostgreSQL (\d+)\)$/ && $1 > $version)
+		{
+			Test::More->builder->skip("what a case needs came with PostgreSQL $1");
+			next;
+		}
 		$cleaner->sql('CREATE SCHEMA test; GRANT ALL ON SCHEMA test TO PUBLIC');
 		check_script(QhtSession->new($node, $database),
 			"$file: $name", "SET search_path = test, public;\n$preamble$script");
