@@ -5,6 +5,8 @@
 #
 # QHT_BENCH_SCALE multiplies every size.  The results of a scaled run, or of one that was given
 # arguments, are kept apart from those that `make plots` publishes.
+#
+# A script may set `events_a_day` and `hours_of_history` before it sources this file.
 
 : "${QHT_SERVER_LOG:?run this script under scripts/with-server}"
 here=$(dirname "${BASH_SOURCE[0]}")
@@ -30,7 +32,7 @@ scaled() {
 }
 
 # A day's events, and five minutes' worth of them.
-window=$(scaled 2000000)
+window=$(scaled "${events_a_day:-2000000}")
 # shellcheck disable=SC2034
 slice=$((window / 288))
 
@@ -51,9 +53,10 @@ SELECT pg_reload_conf() \g /dev/null
 CREATE FUNCTION event_of(n bigint) RETURNS bigint LANGUAGE sql IMMUTABLE
     AS 'SELECT CASE WHEN n % 100 = 0 THEN n - 1 - n / 100 % 97 ELSE n END';
 
--- The first window of events takes a day, and ends early enough that none lies in the future.
+-- A window of events takes a day.  They begin so long ago that the first window lies in the past.
 CREATE FUNCTION time_of(event bigint) RETURNS timestamptz LANGUAGE sql IMMUTABLE
-    AS 'SELECT to_timestamp($(date +%s) - 30 * 3600 + event * (86400::float8 / $window))';
+    AS 'SELECT to_timestamp($(date +%s) - ${hours_of_history:-30} * 3600
+                            + event * (86400::float8 / $window))';
 
 CREATE FUNCTION bigint_key(event bigint) RETURNS bigint LANGUAGE sql IMMUTABLE AS 'SELECT event';
 CREATE FUNCTION random_key(event bigint) RETURNS uuid LANGUAGE sql IMMUTABLE
@@ -96,16 +99,10 @@ attach() {
     echo "SELECT qht_attach('$1', '{event_id}', capacity => $2 ${3:+, $3}) \\g /dev/null"
 }
 
-# deduplicate TABLE WAY: prepares an empty table for one of the ways in `way_names`.
-deduplicate() {
-    case $2 in
-    none) ;;
-    index) echo "CREATE UNIQUE INDEX ON $1 (event_id);" ;;
-    logged) attach "$1" "$window" "within => '24 hours', backfill => false" ;;
-    unlogged) attach "$1" "$window" "within => '24 hours', time_column => 'at', unlogged => true" ;;
-    keys)
-        cat <<SQL
-CREATE TABLE $1_keys AS SELECT event_id, at FROM $1;
+# table_of_keys TABLE CONDITION: starts with the keys of the rows that meet the condition.
+table_of_keys() {
+    cat <<SQL
+CREATE TABLE $1_keys AS SELECT event_id, at FROM $1 WHERE $2;
 ALTER TABLE $1_keys ADD PRIMARY KEY (event_id);
 CREATE INDEX ON $1_keys (at);
 CREATE FUNCTION $1_check() RETURNS trigger LANGUAGE plpgsql AS \$\$
@@ -115,7 +112,28 @@ BEGIN
 END \$\$;
 CREATE TRIGGER check_key BEFORE INSERT ON $1 FOR EACH ROW EXECUTE FUNCTION $1_check();
 SQL
-        ;;
+}
+
+# look_up_trigger TABLE: the alternative to `exact`, which asks the index about every row.
+look_up_trigger() {
+    cat <<SQL
+CREATE FUNCTION $1_look_up() RETURNS trigger LANGUAGE plpgsql
+    SET plan_cache_mode = force_generic_plan AS \$\$
+BEGIN
+    RETURN CASE WHEN NOT EXISTS (SELECT FROM $1 WHERE event_id = NEW.event_id) THEN NEW END;
+END \$\$;
+CREATE TRIGGER look_up BEFORE INSERT ON $1 FOR EACH ROW EXECUTE FUNCTION $1_look_up();
+SQL
+}
+
+# deduplicate TABLE WAY: prepares an empty table for one of the ways in `way_names`.
+deduplicate() {
+    case $2 in
+    none) ;;
+    index) echo "CREATE UNIQUE INDEX ON $1 (event_id);" ;;
+    logged) attach "$1" "$window" "within => '24 hours', backfill => false" ;;
+    unlogged) attach "$1" "$window" "within => '24 hours', time_column => 'at', unlogged => true" ;;
+    keys) table_of_keys "$1" true ;;
     *)
         echo "$0: there is no way named \"$2\"" >&2
         exit 1

@@ -24,12 +24,6 @@ INSERT INTO events SELECT random_key(n), time_of(n), n FROM generate_series(1, $
     WHERE event_of(n) = n;
 CREATE INDEX ON events (event_id);
 VACUUM (FREEZE, ANALYZE) events;
-
-CREATE FUNCTION look_up() RETURNS trigger LANGUAGE plpgsql
-    SET plan_cache_mode = force_generic_plan AS \$\$
-BEGIN
-    RETURN CASE WHEN NOT EXISTS (SELECT FROM events WHERE event_id = NEW.event_id) THEN NEW END;
-END \$\$;
 SQL
 
 # measure WAY SETUP CLEANUP: sends three batches, and each of them a second time.
@@ -50,8 +44,7 @@ measure() {
 }
 
 measure exact "$(attach events "$window" 'exact => true')" "SELECT qht_detach('events') \\g /dev/null"
-measure lookup 'CREATE TRIGGER look_up BEFORE INSERT ON events FOR EACH ROW EXECUTE FUNCTION look_up();' \
-    'DROP TRIGGER look_up ON events;'
+measure lookup "$(look_up_trigger events)" 'DROP TRIGGER look_up ON events;'
 expect_events events "$sent"
 measure none '' ''
 

@@ -12,7 +12,7 @@ source "$(dirname "$0")/events.bash"
 
 read -ra key_kinds <<<"${1:-bigint uuidv7 random}"
 read -ra ways <<<"${2:-none index keys logged unlogged}"
-loads=" bulk ${3:-steady copy clients outgrown bulk_copy} "
+loads=" bulk ${3:-steady copy loop clients outgrown bulk_copy} "
 
 clients=4
 declare -A key_names=([bigint]='ordered bigint' [uuidv7]='UUIDv7' [random]='random uuid')
@@ -21,6 +21,7 @@ declare -A load_names=(
     [bulk_copy]='Bulk COPY'
     [steady]='Steady INSERT'
     [copy]='Steady COPY'
+    [loop]='Steady one-row transactions, in the server'
     [clients]='Steady one-row transactions'
     [outgrown]='Steady INSERT, short of memory'
 )
@@ -65,9 +66,23 @@ copy_batch() {
     fi
 }
 
-# The clients share the deliveries out in turn.  The time is pgbench's, which omits connecting.
+# A transaction for each row, with no client to wait for.
+insert_in_loop() {
+    next_batch "$slice"
+    echo 'SET synchronous_commit = off;'
+    timed "loop.$keys.$way" "$slice" "DO \$\$ DECLARE event record; BEGIN
+        FOR event IN TABLE batch LOOP
+            INSERT INTO $table VALUES (event.event_id, event.at, event.amount) $(on_conflict "$way");
+            COMMIT;
+        END LOOP; END \$\$;"
+    echo 'RESET synchronous_commit;'
+}
+
+# The clients share the deliveries out in turn.  The time is pgbench's, which omits connecting, and
+# so loading qht: these connections stand for ones that last.
 insert_from_clients() {
     local each=$((slice / clients))
+    local settings='-c synchronous_commit=off -c session_preload_libraries=qht'
     cat >"$scratch/client.sql" <<SQL
 \set n :sent + 1 + :client_id
 \set sent :sent + $clients
@@ -75,7 +90,7 @@ INSERT INTO $table SELECT ${keys}_key(event), time_of(event), event FROM event_o
     $(on_conflict "$way");
 SQL
     timed "clients.$keys.$way" $((each * clients)) \
-        "\\set rate \`PGOPTIONS='-c synchronous_commit=off' pgbench -n -M prepared -c $clients \
+        "\\set rate \`PGOPTIONS='$settings' pgbench -n -M prepared -c $clients \
             -t $each -D sent=${sent[$table]} -f $scratch/client.sql | awk '/^tps/ { r = \$3 } END { print r }'\`" \
         "$((each * clients)) / :rate"
     sent[$table]=$((sent[$table] + each * clients))
@@ -89,7 +104,8 @@ loads_in_memory() {
     sent[$table]=$window
     if wanted steady; then for _ in 1 2 3 4 5; do insert_batch steady "$slice"; done; fi
     if wanted copy; then for _ in 1 2 3; do copy_batch copy "$slice"; done; fi
-    if wanted clients; then insert_from_clients; fi
+    if wanted loop; then for _ in 1 2 3 4 5; do insert_in_loop; done; fi
+    if wanted clients; then for _ in 1 2 3; do insert_from_clients; done; fi
 }
 
 load_outgrown() {
@@ -129,6 +145,12 @@ report_targets() {
     report_target "steady, unlogged, against no deduplication" \
         "$(report_ratio "$(median steady.bigint.unlogged 2)" "$(median steady.bigint.none 2)")" \
         "at most" 1 "times the WAL"
+    for load in loop clients; do
+        report_target "${load_names[$load]}, against a unique index on ordered keys" \
+            "$(median_ratio $load.bigint.index $load.bigint.logged)" "at least" 1 "times as fast"
+        report_target "${load_names[$load]}, against a unique index on random keys" \
+            "$(median_ratio $load.random.index $load.random.logged)" "at least" 1.3 "times as fast"
+    done
     for load in bulk steady; do
         report_target "$load, unlogged, against a unique index on ordered keys" \
             "$(median_ratio $load.bigint.index $load.bigint.unlogged)" "at least" 2 "times as fast"
@@ -137,7 +159,7 @@ report_targets() {
 
 for keys in "${key_kinds[@]}"; do
     make_stream "$keys"
-    run loads_in_memory bulk steady copy clients
+    run loads_in_memory bulk steady copy loop clients
 done
 if wanted bulk_copy; then run load_bulk_copy bulk_copy; fi
 

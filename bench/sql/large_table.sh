@@ -7,6 +7,8 @@ set -euo pipefail
 source "$(dirname "$0")/events.bash"
 
 rows=$(scaled 10000000)
+sample_of_keys="SELECT count(*) FROM generate_series(1000, $rows, 1000) key
+                WHERE qht_peek('events_qht', key)"
 
 # The filter is to fit in memory.
 sql -c "ALTER SYSTEM SET shared_buffers = '512MB'"
@@ -42,22 +44,20 @@ BEGIN
 END \$\$;
 SQL
 
-# The time includes the next insert, in case work is left to it.
-drop_yesterday() {
-    timed "$1" 1000 "DROP TABLE yesterday; INSERT INTO events VALUES (nextval('new_keys'), 1);"
-}
-
-# drop_in_copy WAY: drops the partition in a copy of the database, a little after its last rows came.
+# drop_in_copy WAY: drops the partition in a copy of the database.  The time includes the next insert,
+# in case work is left to it.
 drop_in_copy() {
     sql -c 'CREATE DATABASE copy TEMPLATE postgres'
-    PGDATABASE=copy record <<SQL
-$([[ $1 == none ]] || attach events "$rows / 10" "within => '0.5 seconds', backfill => false")
-INSERT INTO events SELECT nextval('new_keys'), 0 FROM generate_series(1, $rows / 100);
-SELECT pg_sleep(0.6) \g /dev/null
+    (
+        export PGDATABASE=copy
+        [[ $1 != none ]] || sql -c 'DROP EXTENSION qht CASCADE'
+        record <<SQL
 INSERT INTO events VALUES (nextval('new_keys'), 1);
 CHECKPOINT;
-$(drop_yesterday "drop.$1")
+$(timed "drop.$1" 1000 "DROP TABLE yesterday; INSERT INTO events VALUES (nextval('new_keys'), 1);")
 SQL
+        [[ $1 == none ]] || expect "$sample_of_keys" 0 "the filter kept dropped rows' keys"
+    )
     sql -c 'DROP DATABASE copy'
 }
 
@@ -82,25 +82,22 @@ SQL
     report_cell "Maintenance under a writer" "$1" "longest wait, ms" "$(<"$scratch/longest")"
 }
 
-for _ in 1 2 3; do
-    drop_in_copy none
-    drop_in_copy expired
-done
-
 under_writer qht_attach \
     "SELECT qht_attach('events', '{event_id}', $rows * 11 / 10, backfill => false)"
 report_target "attaching" "$(<"$scratch/longest")" "at most" 1000 "ms of a writer's time"
 under_writer qht_rebuild "SELECT qht_rebuild('events_qht')"
 report_target "rebuilding" "$(<"$scratch/longest")" "at most" 1000 "ms of a writer's time"
-under_writer qht_resize "SELECT qht_resize('events_qht', $rows * 22 / 10)"
-expect "SELECT count(*) FROM generate_series(1000, $rows, 1000) key WHERE qht_peek('events_qht', key)" \
-    $((rows / 1000)) "the filter lacks keys"
+expect "$sample_of_keys" $((rows / 1000)) "the filter lacks keys"
 
-{ echo 'CHECKPOINT;' && drop_yesterday drop.live; } | record
-expect "SELECT qht_peek('events_qht', $rows)" f "the filter kept a dropped row's key"
-
-report_cell "Dropping a partition" "no deduplication" ms "$(median drop.none)"
-report_cell "Dropping a partition" "qht, its keys expired" ms "$(median drop.expired)"
-report_cell "Dropping a partition" "qht, none of its keys expired" ms "$(median drop.live)"
-report_target "dropping an expired partition" "$(median drop.expired)" "at most" \
+for _ in 1 2 3; do
+    drop_in_copy none
+    drop_in_copy logged
+done
+for way in none logged; do
+    report_cell "Dropping a partition" "${way_names[$way]}" ms "$(median drop.$way)"
+done
+report_target "dropping a partition of live keys" "$(median drop.logged)" "at most" \
     "$(awk -v ms="$(median drop.none)" 'BEGIN { print ms + (ms > 500 ? ms / 10 : 50) }')" ms
+
+under_writer qht_resize "SELECT qht_resize('events_qht', $rows * 22 / 10)"
+expect "$sample_of_keys" $((rows / 1000)) "the resized filter lacks keys"

@@ -108,6 +108,6 @@ report_cell "Size" "unique index, ordered bigint" "bytes a key" "$(sql \
     -c 'CREATE UNIQUE INDEX ON ordered (event_id)' \
     -c "SELECT round(pg_indexes_size('ordered') / $window.0, 1)")"
 report_cell "Size" "unique index, random uuid" "bytes a key" "$(median size.index)"
-filter_size "qht" 12
-filter_size "qht with within" 14 "within => '24 hours', backfill => false"
-filter_size "qht with time_column" 14 "within => '24 hours', time_column => 'at'"
+filter_size "qht" 19
+filter_size "qht with within" 24 "within => '24 hours', backfill => false"
+filter_size "qht with time_column" 32 "within => '24 hours', time_column => 'at'"
