@@ -1,7 +1,7 @@
 """The plots of the manual, drawn from the benchmarks' tables."""
 
 from pathlib import Path
-from typing import Any, Callable
+from typing import Any, Callable, NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -17,6 +17,37 @@ LINE_COLOURS = {
 }
 THICK = ("qht_new", "QHT")
 DASHED = ("SQF", "QQHTD")  # they would hide QHT and QHTD
+WAY_COLOURS = {"qht": OURS, "unique index": THEIRS, "table of keys": "#e69f00"}
+
+
+class Case(NamedTuple):
+    """A group of bars.  Its time and its WAL are each a column, and a figure of that cell."""
+    name: str
+    title: str
+    time: tuple[str, int]
+    wal: tuple[str, int]
+
+
+def on_both_keys(work: str, title: str) -> list[Case]:
+    return [Case(f"{work},\n{order} keys", title, (keys, 0), (keys, 1))
+            for order, keys in (("random", "random uuid"), ("ordered", "ordered bigint"))]
+
+
+SQL_CASES = [
+    Case("batches, with 30 days stored,\nrandom keys", "Thirty days",
+         ("µs a row", 0), ("bytes of WAL a row", 0)),
+    *on_both_keys("batches", "Steady INSERT"),
+    *on_both_keys("a transaction for each row", "Steady one-row transactions"),
+    *on_both_keys("bulk load", "Bulk INSERT"),
+    *on_both_keys("filling from stored rows", "Filling from stored rows"),
+    Case("DELETE,\nrandom keys", "Duplicates and DELETE", ("DELETE", 0), ("DELETE", 1)),
+]
+
+
+def look_up(table: Table, row: str, column: str, figure: int = 0) -> str:
+    """A cell, or one of the figures that slashes divide it into."""
+    cell = {line[0]: dict(zip(table[0], line)) for line in table[1:]}[row][column]
+    return cell.split(" / ")[figure]
 
 
 def new_figure(width: float, height: float) -> Any:
@@ -100,10 +131,45 @@ def core_speed(tables: Tables) -> Any:
         for title in titles})
 
 
+def draw_case(axes: Any, place: int, table: Table, column: str, figure: int) -> None:
+    """A bar for each way that the table has, as long as its ratio to the unique index."""
+    costs = {row[0]: look_up(table, row[0], column, figure) for row in table[1:]
+             if row[0] in WAY_COLOURS}
+    numbers = {way: float(cost.replace(",", "")) for way, cost in costs.items()}
+    for offset, way in enumerate(way for way in WAY_COLOURS if way in costs):
+        bar = axes.barh(place + 0.27 * (offset - 1), numbers[way] / numbers["unique index"],
+                        height=0.27, color=WAY_COLOURS[way], label=way)
+        axes.bar_label(bar, labels=[costs[way]], padding=3, fontsize=8)
+
+
+def sql_cost(tables: Tables) -> Any:
+    cases = [case for case in SQL_CASES if case.title in tables]
+    for case in SQL_CASES:
+        if case not in cases:
+            print(f"left out of sql-cost.png, for want of a result: {case.title}")
+    figure = new_figure(9, 1.2 + 0.56 * len(cases))
+    time, wal = figure.subplots(1, 2, sharey=True)
+
+    for place, case in enumerate(cases):
+        draw_case(time, place, tables[case.title], *case.time)
+        draw_case(wal, place, tables[case.title], *case.wal)
+    time.set_yticks(range(len(cases)), [case.name for case in cases], fontsize=9)
+    time.set_ylim(len(cases) - 0.5, -0.5)
+    for axes, title in ((time, "Time; the labels are µs a row"),
+                        (wal, "WAL; the labels are bytes a row")):
+        axes.axvline(1, color=THEIRS, linewidth=0.8, zorder=0)
+        axes.margins(x=0.12)
+        label(axes, title, "times a unique index's; shorter is better")
+    bars = dict(zip(*reversed(time.get_legend_handles_labels())))
+    wal.legend(bars.values(), bars.keys(), frameon=False, fontsize=9, loc="upper right")
+    return figure
+
+
 PLOTS: dict[str, Callable[[Tables], Any]] = {
     "error-by-memory": error_by_memory,
     "recall-by-age": recall_by_age,
     "core-speed": core_speed,
+    "sql-cost": sql_cost,
 }
 
 

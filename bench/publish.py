@@ -3,7 +3,7 @@
 
 Copies the tables that the benchmarks left in the folder RESULTS into the pages
 in DOCS, sums them up in the README beside that folder, and draws the plots in
-DOCS/plots.  Whatever has no result at hand stays as it is.
+DOCS/plots.  A table that has no result at hand stays as it is.
 """
 
 import re
@@ -12,27 +12,25 @@ from collections import defaultdict
 from pathlib import Path
 
 import plots
-from plots import Table, Tables
+from plots import Table, Tables, look_up
 
 # A table of a page stands under a comment that gives the result's title.
 SLOT = re.compile(r"^<!-- table: (.*) -->\n((?:\|.*\n)*)", re.MULTILINE)
 PRINTED = re.compile(r"^## (.*)\n\n((?:\|.*\n)+)", re.MULTILINE)
 
-# The README's columns.  Each gives a way and a kind of key in the tables of inserts, and a row of
-# the table of sizes.
+# The README's columns, each with the row of the table of sizes that it has on either kind of key.
 HEADLINE_COLUMNS = {
-    "unique index, ordered keys": ("unique index", "ordered bigint",
-                                   "unique index, ordered bigint"),
-    "unique index, random keys": ("unique index", "random uuid", "unique index, random uuid"),
-    "qht": ("qht", "random uuid", "qht with within"),
-    "qht, unlogged": ("qht, unlogged", "random uuid", "qht with time_column"),
-    "no deduplication": ("no deduplication", "random uuid", ""),
+    "no deduplication": "",
+    "unique index": "unique index, {keys}",
+    "qht": "qht with within",
+    "qht, unlogged": "qht with time_column",
 }
+HEADLINE_KEYS = {"ordered": "ordered bigint", "random": "random uuid"}
 # The README's rows.  Each gives a table of inserts, and which of a cell's figures to take.
 HEADLINE_ROWS = {
-    "steady state, µs a row": ("Steady INSERT", 0),
-    "steady state, bytes of WAL a row": ("Steady INSERT", 1),
-    "bulk load, µs a row": ("Bulk INSERT", 0),
+    "a transaction for each row, µs": ("Steady one-row transactions", 0),
+    "in batches, µs a row": ("Steady INSERT", 0),
+    "in batches, bytes of WAL a row": ("Steady INSERT", 1),
 }
 
 
@@ -94,18 +92,20 @@ def read_results(folder: Path) -> Tables:
     return tables
 
 
-def look_up(table: Table, row: str, column: str) -> str:
-    return {line[0]: dict(zip(table[0], line)) for line in table[1:]}[row][column]
-
-
 def headline(tables: Tables) -> Table:
     """The README's table.  Raises KeyError if one of its figures has not been measured."""
-    columns = HEADLINE_COLUMNS.values()
-    rows = [[name, *(look_up(tables[title], way, keys).split(" / ")[figure]
-                     for way, keys, _ in columns)]
-            for name, (title, figure) in HEADLINE_ROWS.items()]
-    sizes = [look_up(tables["Size"], size, "bytes a key") if size else "" for _, _, size in columns]
-    return [["", *HEADLINE_COLUMNS], *rows, ["bytes a key", *sizes]]
+    table = [["", "keys", *HEADLINE_COLUMNS]]
+    for name, (title, figure) in HEADLINE_ROWS.items():
+        for order, keys in HEADLINE_KEYS.items():
+            table.append([name, order, *(look_up(tables[title], way, keys, figure)
+                                         for way in HEADLINE_COLUMNS)])
+    for order, keys in HEADLINE_KEYS.items():
+        table.append(["size, bytes a key", order,
+                      *(size and look_up(tables["Size"], size.format(keys=keys), "bytes a key")
+                        for size in HEADLINE_COLUMNS.values())])
+    for second_of_pair in table[2::2]:
+        second_of_pair[0] = ""
+    return table
 
 
 def fill_page(page: Path, results: Tables) -> Tables:
@@ -125,9 +125,6 @@ def main() -> None:
     if len(sys.argv) != 3:
         sys.exit(__doc__)
     results = read_results(Path(sys.argv[1]))
-    if not results:
-        sys.exit(f"no results in {sys.argv[1]}: run a benchmark first")
-
     docs = Path(sys.argv[2])
     published: Tables = {}
     for page in sorted(docs.glob("*.md")):
