@@ -3,6 +3,7 @@ use strict;
 use warnings;
 
 use IPC::Run;
+use PostgreSQL::Test::Utils;
 use QhtDocs;
 use QhtTest;
 use Test::More;
@@ -55,6 +56,18 @@ my $outcomes = "SELECT string_agg(coalesce(outcome, '-'), ' ' ORDER BY id) FROM 
 is(sql($node, $outcomes), 'send - ignore -', 'a concurrent update loses no message');
 sql($node, "INSERT INTO customers VALUES (2); $safe_query");
 is(sql($node, $outcomes), 'send send ignore send', 'nor do the join and the limit');
+
+# The page of functions has each one that the user's pages speak of, and nothing that does not exist.
+sub names_in
+{
+	return map { $_ => 1 } map { slurp_file($_) =~ /\bqht_\w+/g } @_;
+}
+my %listed = names_in('docs/functions.md');
+my %mentioned = names_in(keys %setups, 'docs/several-servers.md');
+my %exists = map { $_ => 1 } split /\n/,
+  sql($node, 'SELECT proname FROM pg_proc UNION SELECT viewname FROM pg_views');
+is(join(' ', grep { $exists{$_} && !$listed{$_} } sort keys %mentioned), '', 'every function is listed');
+is(join(' ', grep { !$exists{$_} } sort keys %listed), '', 'every function that is listed exists');
 
 is(join("\n", broken_links($_)), '', "links of $_") for 'README.md', 'CHANGELOG.md', glob 'docs/*.md';
 
