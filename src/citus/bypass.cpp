@@ -83,10 +83,10 @@ may_have_news()
 void
 before_insert(Oid table)
 {
-    if (!OidIsValid(table) || !has_marker(table) || !is_citus_table(table))
-        return;
     while (get_rel_relispartition(table))
         table = parent_of(table);
+    if (!OidIsValid(table) || markers_of(table) == NIL || !is_citus_table(table))
+        return;
 
     /* No row is stopped in the replica role.  A worker accepts qht.bypass only from the owner. */
     const bool bypass = is_bypassed(table, InvalidOid) ||

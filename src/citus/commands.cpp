@@ -60,7 +60,7 @@ check_can_mark(const AttachArguments &arguments)
     check_is_not_partition(table);
     relation_close(table, NoLock);
     require_catalog(Release::V1_1, "a distributed table");
-    if (OidIsValid(arguments.divert_to) || parse_action(arguments.on_duplicate) == Action::Divert)
+    if (OidIsValid(arguments.divert_to) || arguments.on_duplicate == Action::Divert)
         ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
                         errmsg("cannot divert the duplicates of distributed table \"%s\"",
                                get_rel_name(arguments.target)),

@@ -2,14 +2,13 @@
  * A marker holds the arguments of qht_attach on a distributed table, in a form that Citus copies:
  *
  *   CREATE TRIGGER events_qht AFTER DELETE ON events FOR EACH ROW
- *   WHEN (false AND ROW(ROW(OLD.tenant, OLD.id), ROW(OLD.state = 'new'), ROW(), ROW(), ROW()) IS
- * NULL) EXECUTE FUNCTION qht_marker('name=events_qht', 'capacity=1000000', ...)
+ *   WHEN (false AND ROW(ROW(OLD.tenant), ROW(OLD.id), ROW(OLD.state = 'new')) IS NULL)
+ *   EXECUTE FUNCTION qht_marker('capacity=1000000', ..., 'fields=key,key,predicate')
  *
- * The inner ROWs are the key, predicate, mark_column, time_column and backfill_time.  The server
- * follows them through renames, and refuses to drop what they use.  Unlike a local definition, this
- * is a row trigger, because Citus gives a shard its own name only in the ON clause, so nothing else
- * may name a table.  On a shard, Citus adds the shard's id to the trigger's name, and the shard's
- * filter gets that name too.
+ * Each inner ROW holds values of the option that "fields" names.  The server follows them through
+ * renames, and refuses to drop what they use.  Unlike a local definition, this is a row trigger,
+ * because Citus gives a shard its own name only in the ON clause, so nothing else may name a table.
+ * On a shard, Citus adds the shard's id to the trigger's name, and the filter gets that name too.
  */
 #pragma once
 
@@ -36,9 +35,6 @@ struct Marker
 
 /* The OID of qht_marker, or InvalidOid under the catalog of release 1.0. */
 Oid marker_function();
-
-/* Does the table have a marker, or a clone of its parent's? */
-bool has_marker(Oid table);
 
 /* The table's own markers.  Their expressions are deparsed under the current settings. */
 List *markers_of(Oid table);

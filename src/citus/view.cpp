@@ -1,19 +1,12 @@
 /*
  * The rows of qht_filters for distributed tables, and finding the filter of a shard.
  */
-#include "pg/pg.h"
-
 #include "pg/arguments.h"
+#include "pg/result_row.h"
 #include "table/sql.h"
 #include "citus/catalog.h"
 #include "citus/marker.h"
 #include "attach/catalog/triggers.h"
-
-extern "C"
-{
-#include "executor/spi.h"
-#include "utils/array.h"
-}
 
 namespace qht
 {
@@ -21,62 +14,9 @@ namespace qht
 namespace
 {
 
-struct Row
-{
-    TupleDesc columns;
-    Datum *values;
-    bool *nulls;
-
-    void set(const char *column, Datum value)
-    {
-        const int number = SPI_fnumber(columns, column);
-
-        if (number <= 0)
-            elog(ERROR, "return type of qht_distributed_filters() does not match the library");
-        values[number - 1] = value;
-        nulls[number - 1] = false;
-    }
-
-    /* Leaves the column NULL for NULL. */
-    void parse(const char *column, const char *text, PGFunction input = textin)
-    {
-        if (text != nullptr)
-            set(column, DirectFunctionCall1(input, CStringGetDatum(text)));
-    }
-};
-
-void
-describe_arguments(Row *row, const AttachArguments &arguments)
-{
-    auto *key = allocate<Datum>(CurrentMemoryContext, list_length(arguments.key));
-    int count = 0;
-
-    for (const char *element : each<char>(arguments.key))
-        key[count++] = CStringGetTextDatum(element);
-    row->set("filter", ObjectIdGetDatum(arguments.target));
-    row->set("target", ObjectIdGetDatum(arguments.target));
-    row->set("key", PointerGetDatum(construct_array(key, count, TEXTOID, -1, false, TYPALIGN_INT)));
-    row->parse("on_duplicate", action_name(parse_action(arguments.on_duplicate)));
-    row->parse("mark_column", arguments.mark_column);
-    row->set("forget_deleted", BoolGetDatum(arguments.forget_deleted));
-    row->set("capacity", Int64GetDatum(arguments.capacity));
-    if (arguments.within != 0)
-        row->set("within", within_to_datum(arguments.within));
-    row->set("fpr", Float8GetDatum(arguments.fpr));
-    row->set("refresh", BoolGetDatum(arguments.refresh));
-    row->set("keyed", BoolGetDatum(arguments.keyed));
-    row->set("unlogged", BoolGetDatum(arguments.unlogged));
-    row->parse("predicate", arguments.predicate);
-    row->set("nulls_distinct", BoolGetDatum(arguments.nulls_distinct));
-    row->parse("time_column", arguments.time_column);
-    row->parse("backfill_time",
-               arguments.time_column != nullptr ? arguments.time_column : arguments.backfill_time);
-    row->set("exact", BoolGetDatum(arguments.exact));
-}
-
 /* A sum that lacks a shard would mislead, so then there is only a status. */
 void
-describe_shards(Row *row, const Marker &marker)
+describe_shards(ResultRow *row, const Marker &marker)
 {
     const Oid schema = extension_schema();
     const char *of_shard = psprintf(
@@ -91,32 +31,30 @@ describe_shards(Row *row, const Marker &marker)
         "     status text, bytes int8, keys int8, fill float8, let_through int8, stopped int8, "
         "     early_evictions int8, format int4)",
         on_each_shard(marker.arguments.target, marker.trigger_name, of_shard)));
+    const char **total = totals + 2;
 
-    row->parse("status", totals[0]);
+    row->set("status", totals[0]);
     if (totals[1] == nullptr || strcmp(totals[1], "t") != 0)
         return;
-    row->parse("bytes", totals[2], int8in);
-    row->parse("keys", totals[3], int8in);
-    row->parse("fill", totals[4], float8in);
-    row->parse("let_through", totals[5], int8in);
-    row->parse("stopped", totals[6], int8in);
-    row->parse("early_evictions", totals[7], int8in);
-    row->parse("format", totals[8], int4in);
+    for (const char *column :
+         {"bytes", "keys", "fill", "let_through", "stopped", "early_evictions", "format"})
+        row->set(column, *total++);
 }
 
 Datum
-describe(TupleDesc columns, const Marker &marker)
+describe(FunctionCallInfo fcinfo, const Marker &marker)
 {
-    Row row = {columns, allocate<Datum>(CurrentMemoryContext, columns->natts),
-               allocate<bool>(CurrentMemoryContext, columns->natts)};
+    const Oid target = marker.arguments.target;
+    ResultRow row(fcinfo);
 
-    std::fill_n(row.nulls, columns->natts, true);
-    describe_arguments(&row, marker.arguments);
-    if (holds_lock_on_shards(marker.arguments.target, ShareLock))
-        row.parse("status", "unknown until this transaction ends");
+    row.set("filter", target);
+    row.set("target", target);
+    show_options(&row, marker.arguments, true);
+    if (holds_lock_on_shards(target, ShareLock))
+        row.set("status", "unknown until this transaction ends");
     else
         describe_shards(&row, marker);
-    return HeapTupleGetDatum(heap_form_tuple(columns, row.values, row.nulls));
+    return row.datum();
 }
 
 /* A shard's filter belongs to the table's owner, and a grant on it would not survive a move. */
@@ -148,9 +86,6 @@ QHT_FUNCTION(qht_distributed_filters)
         FuncCallContext *call = SRF_FIRSTCALL_INIT();
         MemoryContext caller = MemoryContextSwitchTo(call->multi_call_memory_ctx);
 
-        if (get_call_result_type(fcinfo, nullptr, &call->tuple_desc) != TYPEFUNC_COMPOSITE)
-            elog(ERROR, "return type must be a row type");
-        BlessTupleDesc(call->tuple_desc);
         call->user_fctx = markers_of_own_tables();
         MemoryContextSwitchTo(caller);
     }
@@ -161,8 +96,7 @@ QHT_FUNCTION(qht_distributed_filters)
 
     if (index == list_length(markers))
         SRF_RETURN_DONE(call);
-    SRF_RETURN_NEXT(call,
-                    describe(call->tuple_desc, *static_cast<Marker *>(list_nth(markers, index))));
+    SRF_RETURN_NEXT(call, describe(fcinfo, *static_cast<Marker *>(list_nth(markers, index))));
 }
 
 QHT_FUNCTION(qht_shard_filter)

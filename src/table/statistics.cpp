@@ -3,6 +3,8 @@
  */
 #include "table/statistics.h"
 
+#include "pg/arguments.h"
+#include "pg/result_row.h"
 #include "table/pages.h"
 #include "table/privileges.h"
 #include "table/scan.h"
@@ -16,8 +18,6 @@ extern "C"
 #include "utils/resowner.h"
 }
 
-#include <cmath>
-
 namespace qht
 {
 
@@ -26,24 +26,6 @@ namespace
 
 /* A full sample has over 10,000 keys, so the estimate for a full filter is within about 1%. */
 constexpr uint32_t kSampledPages = 64;
-
-enum StatColumn
-{
-    kBytes,
-    kKeys,
-    kFill,
-    kLetThrough,
-    kStopped,
-    kEarlyEvictions,
-    kStatColumns,
-};
-
-struct StatRow
-{
-    Relation filter;
-    Datum values[kStatColumns];
-    bool nulls[kStatColumns];
-};
 
 void
 add_counts(const FilterTable &table, BufferAccessStrategy strategy, FilterStatistics *sums)
@@ -88,26 +70,32 @@ count_keys(const FilterTable &table, BufferAccessStrategy strategy, uint32_t sam
 }
 
 void
-describe_statistics(void *argument)
+describe(ResultRow *row, Relation filter, uint32_t sampled_pages)
 {
-    auto *row = static_cast<StatRow *>(argument);
     FilterTable table;
 
-    read_settings(row->filter, &table.shape);
-    row->values[kBytes] = Int64GetDatum(filter_table_bytes(table.shape));
-    row->nulls[kBytes] = false;
-    if (row->filter->rd_rel->relpersistence != RELPERSISTENCE_PERMANENT && RecoveryInProgress())
+    read_settings(filter, &table.shape);
+
+    const Promise promise = table.shape.promise;
+
+    row->set("capacity", static_cast<int64>(promise.capacity));
+    row->set_datum("within", within_to_datum(promise.within), promise.within == 0);
+    row->set("fpr", promise.fpr);
+    row->set("refresh", promise.refresh);
+    row->set("keyed", table.shape.hasher.keyed);
+    row->set("unlogged", filter->rd_rel->relpersistence == RELPERSISTENCE_UNLOGGED);
+    row->set("bytes", filter_table_bytes(table.shape));
+    if (!is_readable(filter))
         return;
-    use_filter_table(&table, row->filter);
+    use_filter_table(&table, filter);
 
-    const FilterStatistics statistics = gather_statistics(table, kSampledPages);
+    const FilterStatistics statistics = gather_statistics(table, sampled_pages);
 
-    row->values[kKeys] = Int64GetDatum(statistics.keys);
-    row->values[kFill] = Float8GetDatum(statistics.fill);
-    row->values[kLetThrough] = Int64GetDatum(statistics.let_through);
-    row->values[kStopped] = Int64GetDatum(statistics.stopped);
-    row->values[kEarlyEvictions] = Int64GetDatum(statistics.early_evictions);
-    std::fill_n(row->nulls, kStatColumns, false);
+    row->set("keys", statistics.keys);
+    row->set("fill", statistics.fill);
+    row->set("let_through", statistics.let_through);
+    row->set("stopped", statistics.stopped);
+    row->set("early_evictions", statistics.early_evictions);
 }
 
 } // namespace
@@ -162,10 +150,30 @@ catch_damage(void (*read)(void *argument), void *argument)
     return error;
 }
 
-void
-describe_or_warn(void (*describe)(void *argument), void *argument)
+bool
+is_readable(Relation filter)
 {
-    if (ErrorData *error = catch_damage(describe, argument))
+    return filter->rd_rel->relpersistence == RELPERSISTENCE_PERMANENT || !RecoveryInProgress();
+}
+
+Relation
+open_listed_filter(Oid oid)
+{
+    Relation filter = try_relation_open(oid, AccessShareLock);
+
+    if (filter != nullptr)
+    {
+        check_filter_privilege(oid, GetUserId(), ACL_SELECT);
+        check_filter_relation(filter);
+    }
+    return filter;
+}
+
+/* One damaged filter must not keep a view from showing the others. */
+void
+show_filter(ResultRow *row, Relation filter, uint32_t sampled_pages)
+{
+    if (ErrorData *error = catch_damage([&] { describe(row, filter, sampled_pages); }))
     {
         error->elevel = WARNING;
         ThrowErrorData(error);
@@ -174,24 +182,14 @@ describe_or_warn(void (*describe)(void *argument), void *argument)
 
 QHT_FUNCTION(qht_stat_filter)
 {
-    TupleDesc columns;
-    StatRow row = {};
+    ResultRow row(fcinfo);
+    Relation filter = open_listed_filter(PG_GETARG_OID(0));
 
-    if (get_call_result_type(fcinfo, nullptr, &columns) != TYPEFUNC_COMPOSITE ||
-        columns->natts != kStatColumns)
-        elog(ERROR, "return type of qht_stat_filter() does not match the library");
-
-    /* The view may list a filter that is dropped before we get to it. */
-    row.filter = try_relation_open(PG_GETARG_OID(0), AccessShareLock);
-    if (row.filter == nullptr)
+    if (filter == nullptr)
         PG_RETURN_NULL();
-    check_filter_privilege(PG_GETARG_OID(0), GetUserId(), ACL_SELECT);
-    check_filter_relation(row.filter);
-    std::fill_n(row.nulls, kStatColumns, true);
-    describe_or_warn(describe_statistics, &row);
-    relation_close(row.filter, AccessShareLock);
-    PG_RETURN_DATUM(
-        HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(columns), row.values, row.nulls)));
+    show_filter(&row, filter, kSampledPages);
+    relation_close(filter, AccessShareLock);
+    return row.datum();
 }
 
 } // namespace qht

@@ -8,6 +8,8 @@
 namespace qht
 {
 
+class ResultRow;
+
 struct FilterStatistics
 {
     int64 keys;
@@ -23,7 +25,20 @@ FilterStatistics gather_statistics(const FilterTable &table, uint32_t sampled_pa
 /* Runs read() in a subtransaction.  Returns its error if a filter is damaged or misdefined. */
 ErrorData *catch_damage(void (*read)(void *argument), void *argument);
 
-/* Makes that error a warning.  One such filter must not keep a view from showing the others. */
-void describe_or_warn(void (*describe)(void *argument), void *argument);
+template <class Read>
+ErrorData *
+catch_damage(Read read)
+{
+    return catch_damage([](void *function) { (*static_cast<Read *>(function))(); }, &read);
+}
+
+/* For a row of a view.  NULL if it has been dropped since the view listed it. */
+Relation open_listed_filter(Oid filter);
+
+/* A standby lacks the pages of an unlogged filter. */
+bool is_readable(Relation filter);
+
+/* Sets the columns for its settings, its size and its counts, or warns that it is damaged. */
+void show_filter(ResultRow *row, Relation filter, uint32_t sampled_pages = UINT32_MAX);
 
 } // namespace qht

@@ -143,6 +143,14 @@ column_reference(Relation table, AttrNumber column)
         makeVar(1, column, attribute->atttypid, attribute->atttypmod, attribute->attcollation, 0));
 }
 
+Oid
+relation_constant(Node *node)
+{
+    return node != nullptr && IsA(node, Const) && castNode(Const, node)->consttype == REGCLASSOID
+               ? DatumGetObjectId(castNode(Const, node)->constvalue)
+               : InvalidOid;
+}
+
 void
 add_key_column(Definition *definition, Relation table, const char *name)
 {

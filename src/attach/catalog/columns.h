@@ -13,6 +13,9 @@ AttrNumber find_column(Relation table, const char *name);
 /* A Var for a column. */
 Node *column_reference(Relation table, AttrNumber column);
 
+/* The value of a constant of type regclass, or InvalidOid. */
+Oid relation_constant(Node *node);
+
 void add_key_column(Definition *definition, Relation table, const char *name);
 
 /* Call this after the key is complete.  The name is NULL unless the action is Mark. */

@@ -16,45 +16,24 @@
  */
 #pragma once
 
-#include "pg/pg.h"
-
-#include "pg/list.h"
+#include "attach/catalog/options.h"
 
 extern "C"
 {
 #include "utils/relcache.h"
-#include "utils/reltrigger.h"
 }
 
 namespace qht
 {
 
-enum class Action
+/* Most of its members are the rules and references that options.h lists. */
+struct Definition : KeptOptions
 {
-    Skip,
-    Error,
-    Mark,
-    Divert,
-};
-
-/* Columns are numbered as in the target, and expressions call it relation 1. */
-struct Definition
-{
-    Oid filter;
-    Oid target;
-    const char *trigger_name; /* of the definition */
-    bool is_hand_written;
-    bool is_named; /* by the user */
-    Action action;
-    bool forget_deleted;
-    bool nulls_distinct;
-    bool exact;
-    bool has_event_time; /* "time" is the time_column, and not just the backfill_time */
-    List *key;
-    Node *predicate;
-    AttrNumber mark;
-    AttrNumber time;
-    Oid divert_to;
+    Oid filter = InvalidOid;
+    const char *trigger_name = nullptr; /* of the definition */
+    bool is_hand_written = false;
+    bool is_named = false;       /* by the user */
+    bool has_event_time = false; /* "time" is the time_column, and not just the backfill_time */
 
     /* May its filter keep the key of a row that has gone? */
     bool tolerates_loss() const { return exact || !forget_deleted; }
@@ -77,14 +56,5 @@ void create_definition_trigger(const Definition &definition);
 
 /* The definition of a hand-written trigger that fires on a table. */
 Definition *read_hand_written(Relation table, const Trigger *trigger);
-
-Action parse_action(const char *name);
-const char *action_name(Action action);
-
-/* Reads an argument of the form "on_duplicate=..." or "forget_deleted=...", or returns false. */
-bool parse_shared_option(Definition *definition, const char *argument);
-
-/* The value of an argument of the form "name=value", or NULL. */
-const char *option_value(const char *argument, const char *name);
 
 } // namespace qht

@@ -76,6 +76,15 @@ check_sees_moves(Relation table, Relation target, const Trigger *trigger)
                          "WHEN.")));
 }
 
+/* Any other argument is a column, however odd its name. */
+bool
+is_option(const char *argument)
+{
+    return strstr(argument, "on_duplicate=") == argument ||
+           strstr(argument, "mark_column=") == argument ||
+           strstr(argument, "forget_deleted=") == argument;
+}
+
 } // namespace
 
 Definition *
@@ -83,24 +92,21 @@ read_hand_written(Relation table, const Trigger *trigger)
 {
     Relation target = open_topmost(RelationGetRelid(table));
     auto *definition = allocate<Definition>(CurrentMemoryContext);
-    const char *mark = nullptr;
 
-    definition->filter = find_named_filter(trigger->tgargs[0], target);
-    definition->target = RelationGetRelid(target);
+    *definition = {{RelationGetRelid(target)}, find_named_filter(trigger->tgargs[0], target)};
     definition->is_hand_written = true;
-    definition->forget_deleted = true;
-    definition->nulls_distinct = true;
+    definition->action = parse_action(stored_option(*trigger, "on_duplicate", "skip"));
+    definition->forget_deleted = DatumGetBool(DirectFunctionCall1(
+        boolin, CStringGetDatum(stored_option(*trigger, "forget_deleted", "true"))));
     if (target != table && TRIGGER_FOR_ROW(trigger->tgtype) && TRIGGER_FOR_INSERT(trigger->tgtype))
         check_sees_moves(table, target, trigger);
 
     for (int i = 1; i < trigger->tgnargs; i++)
     {
-        if (const char *column = option_value(trigger->tgargs[i], "mark_column"))
-            mark = column;
-        else if (!parse_shared_option(definition, trigger->tgargs[i]))
+        if (!is_option(trigger->tgargs[i]))
             add_key_column(definition, target, trigger->tgargs[i]);
     }
-    set_mark_column(definition, target, mark);
+    set_mark_column(definition, target, stored_option(*trigger, "mark_column"));
     if (definition->action == Action::Divert)
         ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
                         errmsg("a hand-written trigger cannot divert rows"),

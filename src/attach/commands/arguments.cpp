@@ -1,9 +1,8 @@
 /*
- * Reading and checking the arguments of qht_attach.
+ * Checking the arguments of qht_attach.
  */
 #include "attach/commands/attach.h"
 
-#include "pg/arguments.h"
 #include "attach/catalog/columns.h"
 #include "attach/dml/divert.h"
 #include "attach/dml/exact.h"
@@ -12,7 +11,6 @@
 extern "C"
 {
 #include "catalog/namespace.h"
-#include "utils/array.h"
 #include "utils/rel.h"
 #include "utils/varlena.h"
 }
@@ -23,60 +21,12 @@ namespace qht
 namespace
 {
 
-enum Argument
-{
-    kTarget,
-    kKey,
-    kCapacity,
-    kWithin,
-    kOnDuplicate,
-    kMarkColumn,
-    kFpr,
-    kRefresh,
-    kForgetDeleted,
-    kKeyed,
-    kBackfill,
-    kBackfillTime,
-
-    /* The function of release 1.0 ends here. */
-    kPredicate,
-    kNullsDistinct,
-    kTimeColumn,
-    kName,
-    kDivertTo,
-    kExact,
-    kUnlogged,
-};
-
-const char *
-text_argument(FunctionCallInfo fcinfo, Argument number)
-{
-    return PG_ARGISNULL(number) ? nullptr : text_to_cstring(PG_GETARG_TEXT_PP(number));
-}
-
 [[noreturn]] void
 refuse(const char *message, const char *hint)
 {
     ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg_internal("%s", message),
                     errhint("%s", hint)));
     pg_unreachable();
-}
-
-List *
-read_key(ArrayType *array)
-{
-    List *key = NIL;
-    Datum *elements;
-    bool *nulls;
-    int count;
-
-    deconstruct_array(array, TEXTOID, -1, false, TYPALIGN_INT, &elements, &nulls, &count);
-    if (count == 0 || count > MaxHeapAttributeNumber || array_contains_nulls(array))
-        refuse("key must be a list of one or more column names",
-               "Write, for example, '{event_id}' or '{user_id, url}'.");
-    for (int i = 0; i < count; i++)
-        key = lappend(key, TextDatumGetCString(elements[i]));
-    return key;
 }
 
 /* The mark says what qht made of the row, so it is no part of it. */
@@ -141,74 +91,28 @@ set_time(Definition *definition, Relation target, const AttachArguments &argumen
     if (arguments.backfill_time != nullptr && column != definition->time)
         refuse("backfill_time differs from time_column",
                "Leave out backfill_time: the rows that the table holds go by time_column too.");
-    definition->time = column;
+    definition->time = definition->event_time = column;
     definition->has_event_time = true;
-}
-
-void
-check_fits_old_catalog(const Definition &definition)
-{
-    if (definition.action == Action::Divert || list_length(definition.key) > INDEX_MAX_KEYS ||
-        any_node(as_node(definition.key),
-                 [](Node *node) { return !IsA(node, List) && !IsA(node, Var); }))
-        require_catalog(Release::V1_1, "this key");
 }
 
 } // namespace
 
-AttachArguments
-read_attach_arguments(FunctionCallInfo fcinfo)
-{
-    const auto flag = [fcinfo](Argument number, const char *name)
-    { return DatumGetBool(required_argument(fcinfo, number, name)); };
-    AttachArguments arguments = {};
-
-    arguments.target = DatumGetObjectId(required_argument(fcinfo, kTarget, "target"));
-    arguments.key = read_key(DatumGetArrayTypeP(required_argument(fcinfo, kKey, "key")));
-    arguments.capacity = DatumGetInt64(required_argument(fcinfo, kCapacity, "capacity"));
-    arguments.within = within_argument(fcinfo, kWithin);
-    arguments.on_duplicate =
-        TextDatumGetCString(required_argument(fcinfo, kOnDuplicate, "on_duplicate"));
-    arguments.mark_column = text_argument(fcinfo, kMarkColumn);
-    arguments.fpr = DatumGetFloat8(required_argument(fcinfo, kFpr, "fpr"));
-    arguments.refresh = flag(kRefresh, "refresh");
-    arguments.forget_deleted = flag(kForgetDeleted, "forget_deleted");
-    arguments.keyed = flag(kKeyed, "keyed");
-    arguments.backfill = flag(kBackfill, "backfill");
-    arguments.backfill_time = text_argument(fcinfo, kBackfillTime);
-    arguments.nulls_distinct = true;
-    if (PG_NARGS() == kPredicate)
-        return arguments;
-
-    arguments.predicate = text_argument(fcinfo, kPredicate);
-    arguments.nulls_distinct = flag(kNullsDistinct, "nulls_distinct");
-    arguments.time_column = text_argument(fcinfo, kTimeColumn);
-    arguments.name = text_argument(fcinfo, kName);
-    arguments.divert_to = PG_ARGISNULL(kDivertTo) ? InvalidOid : PG_GETARG_OID(kDivertTo);
-    arguments.exact = flag(kExact, "exact");
-    arguments.unlogged = flag(kUnlogged, "unlogged");
-    return arguments;
-}
-
 Definition
 parse_definition(Relation target, const AttachArguments &arguments)
 {
-    Definition definition = {};
+    Definition definition = {rules_of(arguments)};
 
-    definition.target = RelationGetRelid(target);
     definition.is_named = arguments.name != nullptr;
-    definition.action = parse_action(arguments.on_duplicate);
-    definition.forget_deleted = arguments.forget_deleted;
-    definition.nulls_distinct = arguments.nulls_distinct;
-    definition.exact = arguments.exact;
     definition.divert_to = arguments.divert_to;
     set_key(&definition, target, arguments);
     set_mark_column(&definition, target, arguments.mark_column);
     set_time(&definition, target, arguments);
     if (arguments.predicate != nullptr)
         definition.predicate = parse_predicate(target, arguments.predicate);
-    if (catalog_version() == Release::V1_0)
-        check_fits_old_catalog(definition);
+    if (definition.action == Action::Divert || list_length(definition.key) > INDEX_MAX_KEYS ||
+        any_node(as_node(definition.key),
+                 [](Node *node) { return !IsA(node, List) && !IsA(node, Var); }))
+        require_catalog(Release::V1_1, "this key");
     if ((definition.action == Action::Divert) != OidIsValid(arguments.divert_to))
         refuse("divert_to and on_duplicate \"divert\" must be given together",
                "Give both, or neither.");

@@ -8,32 +8,6 @@
 namespace qht
 {
 
-/* The arguments of qht_attach.  A string is NULL, and an OID invalid, for NULL. */
-struct AttachArguments
-{
-    Oid target;
-    List *key; /* of C strings */
-    int64 capacity;
-    int64 within; /* zero if keys never expire */
-    const char *on_duplicate;
-    const char *mark_column;
-    double fpr;
-    bool refresh;
-    bool forget_deleted;
-    bool keyed;
-    bool backfill;
-    const char *backfill_time;
-    const char *predicate;
-    bool nulls_distinct;
-    const char *time_column;
-    const char *name;
-    Oid divert_to;
-    bool exact;
-    bool unlogged;
-};
-
-AttachArguments read_attach_arguments(FunctionCallInfo fcinfo);
-
 /* Checks the arguments against their table, and makes nothing.  The result has no filter yet. */
 Definition parse_definition(Relation target, const AttachArguments &arguments);
 
