@@ -3,6 +3,7 @@
  */
 #include "pg/pg.h"
 
+#include "attach/dml/conditions.h"
 #include "attach/session/bypass.h"
 #include "citus/commands.h"
 #include "attach/session/reinserts.h"
@@ -28,6 +29,7 @@ extern "C"
             ereport(ERROR,
                     (errcode(ERRCODE_SYSTEM_ERROR), errmsg("could not initialize libsodium")));
         qht::define_bypass_setting();
+        qht::install_executor_hook();
         qht::install_citus_hooks();
         qht::install_filter_hooks();
         qht::install_reservation_callbacks();

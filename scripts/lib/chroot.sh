@@ -14,7 +14,7 @@ chroot_folder() {
 in_chroot() {
     local folder=$1 name settings=() streams=${QHT_STREAMS:+$(realpath "$QHT_STREAMS")} status=0
     shift
-    for name in PG_CONFIG WERROR SANITIZE ASSERTS GENERIC_XLOG JOBS PROVE_FLAGS QHT_SEED \
+    for name in PG_CONFIG WERROR SANITIZE ASSERTS GENERIC_XLOG NO_HOOK JOBS PROVE_FLAGS QHT_SEED \
         QHT_OPERATIONS QHT_OLD_INSTALL QHT_ALLOWED_SKIPS TERM http_proxy; do
         [[ ! -v $name ]] || settings+=("$name=${!name}")
     done

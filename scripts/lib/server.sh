@@ -111,7 +111,8 @@ start_server() {
     quietly as_server_user initdb -D "$scratch/data" --no-sync --auth=trust \
         --username=postgres --encoding=UTF8 --locale=C || die "initdb failed"
     printf '%s\n' "listen_addresses = ''" "unix_socket_directories = '$scratch'" \
-        'max_prepared_transactions = 10' "$@" >>"$scratch/data/postgresql.conf"
+        'max_prepared_transactions = 10' ${NO_HOOK:+'qht.prepare_conditions = off'} "$@" \
+        >>"$scratch/data/postgresql.conf"
     quietly as_server_user pg_ctl start -D "$scratch/data" -l "$QHT_SERVER_LOG" ||
         die "the server did not start: $(cat "$QHT_SERVER_LOG")"
 }

@@ -58,6 +58,8 @@ check_called_by_trigger(FunctionCallInfo fcinfo)
 {
     Node *call = fcinfo->flinfo->fn_expr;
 
+    if (fcinfo->context != nullptr && IsA(fcinfo->context, ExprState)) /* from conditions.cpp */
+        return;
     if (call != nullptr && IsA(call, FuncExpr))
     {
         const auto argument = [call](int number)

@@ -5,6 +5,7 @@
 
 #include "attach/session/bypass.h"
 #include "attach/dml/before_insert.h"
+#include "attach/dml/conditions.h"
 #include "attach/dml/lone_trigger.h"
 #include "attach/upkeep/partitions.h"
 #include "attach/row_key/plan_cache.h"
@@ -80,11 +81,14 @@ state_of(FunctionCallInfo fcinfo, const TriggerData *data)
         for (FilterUse &filter : *use)
             forget_emptied_table(&filter);
     }
-    if (is_final_check(*use, trigger))
-    {
-        for (FilterUse &filter : *use)
-            filter.final_check = use;
-    }
+
+    const TableUse *final_check = is_final_check(*use, trigger) ? use : nullptr;
+    ResultRelInfo *result = result_relation_of(*use->statement, trigger);
+
+    for (FilterUse &filter : *use)
+        filter.final_check = final_check;
+    if (result != nullptr && !is_lone(*trigger))
+        prepare_conditions(use->statement->executor, result, final_check);
     state->use = use;
     return state;
 }

@@ -69,9 +69,6 @@ is_user_code(Node *node)
 RowField
 plan_field(KeyPlan *plan, Relation table, Node *expression)
 {
-    if (IsA(expression, Var) && !is_generated(table, castNode(Var, expression)->varattno))
-        return {castNode(Var, expression)->varattno, nullptr};
-
     Node *computed = replace_nodes(
         expression,
         [table](Node *node)
@@ -82,6 +79,9 @@ plan_field(KeyPlan *plan, Relation table, Node *expression)
         });
     Expr *planned = nullptr;
 
+    pull_varattnos(computed, 1, &plan->inputs);
+    if (IsA(computed, Var))
+        return {castNode(Var, computed)->varattno, nullptr};
     run_as(plan->owner, SECURITY_RESTRICTED_OPERATION,
            [&] { planned = expression_planner(reinterpret_cast<Expr *>(computed)); });
     plan->runs_user_code |= any_node(as_node(planned), is_user_code);
@@ -150,6 +150,8 @@ plan_key(Relation table, const Definition &definition)
     plan->key = castNode(List, renumbered_for(table, definition.target, as_node(definition.key)));
     plan->predicate = renumbered_for(table, definition.target, definition.predicate);
     plan->mark = column_in(table, definition.target, definition.mark);
+    if (plan->mark != InvalidAttrNumber)
+        pull_varattnos(column_reference(table, plan->mark), 1, &plan->inputs);
     plan->fields = allocate<RowField>(CurrentMemoryContext, count + kExtraFields);
     for (Node *element : each<Node>(plan->key))
     {

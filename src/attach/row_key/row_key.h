@@ -36,6 +36,8 @@ struct KeyPlan
     int key_count;
     RowField *fields;  /* the key's, then the predicate and the time */
     TupleDesc columns; /* a copy, if any field is an expression */
+    Bitmapset
+        *inputs; /* the columns that the fields and the mark rest on, as pull_varattnos has it */
     KeyEncoder *encoder;
 
     /* Made at first need. */

@@ -8,6 +8,11 @@
 
 #include "attach/session/reservations.h"
 
+extern "C"
+{
+#include "commands/trigger.h"
+}
+
 namespace qht
 {
 
@@ -23,6 +28,7 @@ struct LoneKeys
 struct Statement
 {
     MemoryContext context;
+    EState *executor; /* NULL for COPY and for logical replication */
 
     /* It fired BEFORE UPDATE FOR EACH STATEMENT.  If it inserts, we take it for an upsert. */
     bool may_update;
@@ -40,6 +46,9 @@ struct Statement
 };
 
 Statement *statement_of(FunctionCallInfo fcinfo);
+
+/* The executor's state for the table that a trigger has fired on, or NULL if it lists none. */
+ResultRelInfo *result_relation_of(const Statement &statement, const Trigger *trigger);
 
 void note_departure(Statement *statement, Oid filter);
 

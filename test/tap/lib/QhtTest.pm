@@ -28,6 +28,7 @@ sub start_node
 	  unless $checksums;
 	$node->append_conf('postgresql.conf',
 		"log_statement = none\nmax_prepared_transactions = 10\n$conf");
+	$node->append_conf('postgresql.conf', 'qht.prepare_conditions = off') if $ENV{NO_HOOK};
 	$node->start;
 	sql($node, 'CREATE EXTENSION qht');
 	return $node;
