@@ -69,12 +69,23 @@ check_can_mark(const AttachArguments &arguments)
 }
 
 const char *
+marker_name(Oid table, const char *name)
+{
+    const FilterName given = parse_filter_name(table, name);
+
+    if (given.schema != get_rel_namespace(table))
+        ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+                        errmsg("the filters of a distributed table must be in its schema"),
+                        errhint("Leave the schema out of the name.")));
+    return given.name;
+}
+
+const char *
 choose_name(const AttachArguments &arguments)
 {
     const char *table = get_rel_name(arguments.target);
-    const char *name = arguments.name != nullptr
-                           ? parse_filter_name(arguments.target, arguments.name)
-                           : makeObjectName(table, nullptr, "qht");
+    const char *name = arguments.name != nullptr ? marker_name(arguments.target, arguments.name)
+                                                 : makeObjectName(table, nullptr, "qht");
 
     for (const Marker *other : each<Marker>(markers_of(arguments.target)))
     {
@@ -161,7 +172,7 @@ detach_from_shards(Oid table, const char *name)
     lock_owned_table(table, AccessExclusiveLock);
     for (const Marker *marker : each<Marker>(markers_of(table)))
     {
-        if (name != nullptr && strcmp(marker->trigger_name, parse_filter_name(table, name)) != 0)
+        if (name != nullptr && strcmp(marker->trigger_name, marker_name(table, name)) != 0)
             continue;
         drop_marker(*marker);
         found = true;

@@ -135,6 +135,7 @@ read_definition(Relation target, const Trigger &trigger)
     *definition = {rules_of(stored_options(RelationGetRelid(target), trigger))};
     definition->trigger_name = trigger.tgname;
     definition->is_named = strcmp(stored_option(trigger, "named", ""), "true") == 0;
+    definition->is_apart = strcmp(stored_option(trigger, "apart", ""), "true") == 0;
     if (is_orclause(condition))
     {
         List *terms = castNode(BoolExpr, condition)->args;
@@ -245,13 +246,14 @@ create_definition_trigger(const Definition &definition)
         name = psprintf("%s_%d", kDefinitionTriggerName, number);
     run_sql(psprintf("CREATE TRIGGER %s BEFORE TRUNCATE%s ON %s FOR EACH STATEMENT "
                      "WHEN (%s::pg_catalog.regclass IS NOT NULL%s) "
-                     "EXECUTE FUNCTION %s(%s, 'named=%s', 'fields=%s')",
+                     "EXECUTE FUNCTION %s(%s, 'named=%s', %s'fields=%s')",
                      name, update_clause(definition.target, columns),
                      qualified_relation_name(definition.target),
                      quote_literal_cstr(qualified_relation_name(definition.filter)),
                      has_fields ? psprintf(" OR ROW(%s) IS NULL", fields.values) : "",
                      qualified_name(extension_schema(), "qht_dedup"), options_text(rules, false),
-                     definition.is_named ? "true" : "false", fields.names));
+                     definition.is_named ? "true" : "false",
+                     definition.is_apart ? "'apart=true', " : "", fields.names));
     restore_settings(settings);
 }
 

@@ -33,6 +33,7 @@ struct Definition : KeptOptions
     const char *trigger_name = nullptr; /* of the definition */
     bool is_hand_written = false;
     bool is_named = false;       /* by the user */
+    bool is_apart = false;       /* the filter was put in another schema than its table */
     bool has_event_time = false; /* "time" is the time_column, and not just the backfill_time */
 
     /* May its filter keep the key of a row that has gone? */

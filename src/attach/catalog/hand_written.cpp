@@ -107,10 +107,10 @@ read_hand_written(Relation table, const Trigger *trigger)
             add_key_column(definition, target, trigger->tgargs[i]);
     }
     set_mark_column(definition, target, stored_option(*trigger, "mark_column"));
-    if (definition->action == Action::Divert)
+    if (definition->action == Action::Divert || definition->action == Action::Update)
         ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-                        errmsg("a hand-written trigger cannot divert rows"),
-                        errhint("Use qht_attach() with divert_to.")));
+                        errmsg("a hand-written trigger cannot divert or update rows"),
+                        errhint("Use qht_attach().")));
     if (definition->key == NIL && TRIGGER_FOR_ROW(trigger->tgtype))
         ereport(ERROR, (errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
                         errmsg("trigger \"%s\" names no key column", trigger->tgname),

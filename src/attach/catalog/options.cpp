@@ -25,7 +25,7 @@ template <class A, class B>
 constexpr bool kIs = std::is_same_v<A, B>;
 
 constexpr auto kPassOver = [](auto...) {};
-constexpr const char *kActionNames[] = {"skip", "error", "mark", "divert"};
+constexpr const char *kActionNames[] = {"skip", "error", "mark", "divert", "update"};
 
 List *
 names_in(ArrayType *array, const char *argument)
@@ -184,7 +184,7 @@ parse_action(const char *name)
     }
     ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
                     errmsg("invalid value for on_duplicate: \"%s\"", name),
-                    errhint("Use \"skip\", \"error\", \"mark\" or \"divert\".")));
+                    errhint("Use \"skip\", \"error\", \"mark\", \"divert\" or \"update\".")));
     pg_unreachable();
 }
 
@@ -257,6 +257,7 @@ rules_of(const AttachArguments &arguments)
         kPassOver,
         [&](const char *, auto argument, auto member) { options.*member = arguments.*argument; },
         kPassOver);
+    options.exact |= options.action == Action::Update;
     return options;
 }
 

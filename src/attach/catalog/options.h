@@ -22,6 +22,7 @@ enum class Action
     Error,
     Mark,
     Divert,
+    Update,
 };
 
 /* An interval, or zero for NULL. */
@@ -56,7 +57,8 @@ enum Microseconds : int64
     SETTING(name, const char *, nullptr)                                                           \
     REFERENCE(divert_to, Oid, divert_to, Oid)                                                      \
     RULE(exact, bool, false, exact)                                                                \
-    SETTING(unlogged, bool, false)
+    SETTING(unlogged, bool, false)                                                                 \
+    REFERENCE(update_columns, List *, update_columns, List *)
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): the parameters are types and names */
 #define QHT_OMIT(...)

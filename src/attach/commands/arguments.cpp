@@ -95,6 +95,38 @@ set_time(Definition *definition, Relation target, const AttachArguments &argumen
     definition->has_event_time = true;
 }
 
+void
+set_update_columns(Definition *definition, Relation target, List *names)
+{
+    if (definition->action == Action::Update)
+        require_catalog(Release::V1_2, "on_duplicate \"update\"");
+    else if (names != NIL)
+        refuse("update_columns needs on_duplicate \"update\"", "Give both, or leave it out.");
+    for (const char *name : each<char>(names))
+    {
+        const AttrNumber number = find_column(target, name);
+        const FormData_pg_attribute *column = TupleDescAttr(RelationGetDescr(target), number - 1);
+
+        if (column->attgenerated != '\0' || column->attidentity == ATTRIBUTE_IDENTITY_ALWAYS)
+            ereport(ERROR, (errcode(ERRCODE_GENERATED_ALWAYS),
+                            errmsg("column \"%s\" can only be updated to DEFAULT", name),
+                            errhint("Leave it out of update_columns.")));
+        if (list_member(definition->update_columns, column_reference(target, number)))
+            refuse("update_columns names a column twice", "Name each column once.");
+        definition->update_columns =
+            lappend(definition->update_columns, column_reference(target, number));
+    }
+}
+
+void
+set_place(Definition *definition, Relation target, Oid schema)
+{
+    definition->is_apart = schema != RelationGetNamespace(target);
+    if (definition->is_apart && (RelationUsesLocalBuffers(target) || isAnyTempNamespace(schema)))
+        refuse("a filter must be temporary if its table is, and only then",
+               "Leave the schema out of the name.");
+}
+
 } // namespace
 
 Definition
@@ -103,10 +135,12 @@ parse_definition(Relation target, const AttachArguments &arguments)
     Definition definition = {rules_of(arguments)};
 
     definition.is_named = arguments.name != nullptr;
+    set_place(&definition, target, parse_filter_name(arguments.target, arguments.name).schema);
     definition.divert_to = arguments.divert_to;
     set_key(&definition, target, arguments);
     set_mark_column(&definition, target, arguments.mark_column);
     set_time(&definition, target, arguments);
+    set_update_columns(&definition, target, arguments.update_columns);
     if (arguments.predicate != nullptr)
         definition.predicate = parse_predicate(target, arguments.predicate);
     if (definition.action == Action::Divert || list_length(definition.key) > INDEX_MAX_KEYS ||
@@ -121,21 +155,23 @@ parse_definition(Relation target, const AttachArguments &arguments)
 
     /* An unfit type is better refused now than at the first insert. */
     plan_key(target, definition);
-    if (arguments.exact)
+    if (definition.exact)
         check_has_key_indexes(target, definition);
     return definition;
 }
 
-const char *
+FilterName
 parse_filter_name(Oid target, const char *name)
 {
+    if (name == nullptr)
+        return {get_rel_namespace(target), nullptr, false};
+
     const RangeVar *filter =
         makeRangeVarFromNameList(textToQualifiedNameList(cstring_to_text(name)));
 
-    if (filter->schemaname != nullptr &&
-        LookupNamespaceNoError(filter->schemaname) != get_rel_namespace(target))
-        refuse("a filter must be in the schema of its table", "Leave the schema out of the name.");
-    return filter->relname;
+    return {filter->schemaname != nullptr ? LookupExplicitNamespace(filter->schemaname, false)
+                                          : get_rel_namespace(target),
+            filter->relname, filter->schemaname != nullptr};
 }
 
 } // namespace qht

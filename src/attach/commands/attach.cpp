@@ -95,12 +95,12 @@ filter_persistence(Relation target, bool unlogged)
 Oid
 create_filter(Relation target, const AttachArguments &arguments, const TableShape &settings)
 {
-    const Oid schema = RelationGetNamespace(target);
     const Oid owner = target->rd_rel->relowner;
-    const char *name =
-        arguments.name != nullptr
-            ? parse_filter_name(arguments.target, arguments.name)
-            : ChooseRelationName(RelationGetRelationName(target), nullptr, "qht", schema, false);
+    const FilterName given = parse_filter_name(arguments.target, arguments.name);
+    const Oid schema = given.schema;
+    const char *name = given.name != nullptr ? given.name
+                                             : ChooseRelationName(RelationGetRelationName(target),
+                                                                  nullptr, "qht", schema, false);
     const Oid filter = create_filter_table(
         extension_schema(), schema, name, filter_persistence(target, arguments.unlogged), settings);
 

@@ -11,8 +11,15 @@ namespace qht
 /* Checks the arguments against their table, and makes nothing.  The result has no filter yet. */
 Definition parse_definition(Relation target, const AttachArguments &arguments);
 
-/* The name that the user gave a filter, which lives in its table's schema. */
-const char *parse_filter_name(Oid target, const char *name);
+/* The name that the user gave a filter, or NULL.  The schema is its table's by default. */
+struct FilterName
+{
+    Oid schema;
+    const char *name;
+    bool is_qualified;
+};
+
+FilterName parse_filter_name(Oid target, const char *name);
 
 /* Returns the new filter table. */
 Oid attach_filter(const AttachArguments &arguments);

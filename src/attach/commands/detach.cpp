@@ -41,15 +41,20 @@ detach_filters(Oid target, const char *name)
     if (name == nullptr)
         return drop_all_definitions(target);
 
-    name = parse_filter_name(target, name);
+    const FilterName wanted = parse_filter_name(target, name);
+    const Definition *found = nullptr;
+
+    /* A bare name may be that of a filter in any schema, but the table's own comes first. */
     for (const Definition *definition : each<Definition>(definitions_of(target)))
     {
-        if (strcmp(get_rel_name(definition->filter), name) != 0)
-            continue;
-        drop_definition(*definition);
-        return true;
+        if (strcmp(get_rel_name(definition->filter), wanted.name) == 0 &&
+            (get_rel_namespace(definition->filter) == wanted.schema ||
+             (!wanted.is_qualified && found == nullptr)))
+            found = definition;
     }
-    return false;
+    if (found != nullptr)
+        drop_definition(*found);
+    return found != nullptr;
 }
 
 /*

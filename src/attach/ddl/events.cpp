@@ -153,7 +153,7 @@ pass_on_schema(Oid table)
     {
         Relation filter = relation_open(definition->filter, AccessExclusiveLock);
 
-        if (RelationGetNamespace(filter) != schema)
+        if (RelationGetNamespace(filter) != schema && !definition->is_apart)
             AlterTableNamespaceInternal(filter, RelationGetNamespace(filter), schema,
                                         new_object_addresses());
         relation_close(filter, NoLock);

@@ -8,6 +8,7 @@
 #include "attach/dml/exact.h"
 #include "attach/dml/lone_trigger.h"
 #include "attach/session/reinserts.h"
+#include "attach/dml/update.h"
 #include "attach/dml/upsert.h"
 
 extern "C"
@@ -34,7 +35,8 @@ enum class Verdict
 struct Finding
 {
     bool is_duplicate;
-    TransactionId writer; /* of the key or the row that it repeats */
+    TransactionId writer;   /* of the key or the row that it repeats */
+    Original original = {}; /* for an exact filter */
 };
 
 void
@@ -53,20 +55,50 @@ reserve_key(FilterUse *use, Statement *statement, const FilterTable &table, Hash
     note_key(use->watch, table, use->table(), key.time);
 }
 
-/* The filter has the key, but that may be chance.  Only a row counts. */
+/* Adds a copy to a key that the filter has, so that others with that key wait from here on. */
+void
+take_key(const FilterTable &table, Hash hash, const RowKey &key)
+{
+    /* A write that changes nothing, as when the count is at its limit, makes nobody wait. */
+    if (const KeyOutcome outcome = write_key(table, hash, Intent::Add, key.time); !outcome.changed)
+    {
+        write_key(table, hash, Intent::Remove, outcome.seen_at);
+        write_key(table, hash, Intent::Add, outcome.seen_at);
+    }
+}
+
+/* The filter has the key from this writer, but that may be chance.  Only a row counts. */
 Finding
 confirm_hit(FilterUse *use, Statement *statement, const FilterTable &table, Hash hash,
-            const RowKey &key)
+            const RowKey &key, TransactionId writer)
 {
-    TransactionId writer = InvalidTransactionId;
+    Original original = find_original(use->reader, key, table.shape.promise, NIL);
 
-    if (find_row_with_key(use, table, key, &writer))
-        return {true, writer};
+    /* The row may just have gone.  If another comes, we must not wait for it with the key in hand.
+     */
+    while (!OidIsValid(original.member) && use->definition().action == Action::Update)
+    {
+        const KeyOutcome again = write_key(table, hash, Intent::Check, key.time);
 
-    /* Others with this key wait from here on.  Any that was ahead of us has ended by now. */
-    write_key(table, hash, Intent::Add, key.time);
-    reserve_key(use, statement, table, hash, key);
-    return {find_row_with_key(use, table, key, &writer), writer};
+        if (!again.held)
+        {
+            reserve_key(use, statement, table, hash, key);
+            return {};
+        }
+        if (again.writer == writer)
+            break;
+        writer = again.writer;
+        original = find_original(use->reader, key, table.shape.promise, NIL);
+    }
+    if (!OidIsValid(original.member))
+    {
+        take_key(table, hash, key);
+        reserve_key(use, statement, table, hash, key);
+
+        /* Any writer that was ahead of us has ended by now. */
+        original = find_original(use->reader, key, table.shape.promise, NIL);
+    }
+    return {OidIsValid(original.member), original.xmin, original};
 }
 
 Finding
@@ -99,7 +131,7 @@ check_and_reserve(FilterUse *use, Statement *statement, FilterTable *table, cons
             break;
         compare_watch(watch, table);
     }
-    return use->definition().exact ? confirm_hit(use, statement, *table, hash, key)
+    return use->definition().exact ? confirm_hit(use, statement, *table, hash, key, outcome.writer)
                                    : Finding{true, outcome.writer};
 }
 
@@ -118,6 +150,28 @@ check_snapshot_sees(const FilterUse &use, TransactionId writer)
                         errhint("Retry the transaction.")));
 }
 
+/* An UPDATE or a DELETE locks a row before it writes the key, so a refresh has to wait for that
+ * too. */
+Finding
+check_and_lock(FilterUse *use, Statement *statement, FilterTable *table, const RowKey &key)
+{
+    for (;;)
+    {
+        table->layout.refresh = false;
+
+        const Finding finding = check_and_reserve(use, statement, table, key);
+
+        table->layout.refresh = table->shape.promise.refresh;
+        if (!finding.is_duplicate || lock_original(finding.original))
+        {
+            if (finding.is_duplicate && table->layout.refresh)
+                write_key(*table, hash_key(table, key.key), Intent::Remember, key.time);
+            return finding;
+        }
+        release_reservations(use->definition().filter);
+    }
+}
+
 /* Where no following trigger will see the row stored, it is taken as stored now. */
 Verdict
 let_pass(FilterUse *use, const RowKey &key, Verdict verdict)
@@ -128,7 +182,7 @@ let_pass(FilterUse *use, const RowKey &key, Verdict verdict)
 }
 
 Verdict
-judge(FilterUse *use, Statement *statement, HeapTuple row)
+judge(FilterUse *use, Statement *statement, HeapTuple row, Original *original)
 {
     const Definition &definition = use->definition();
     Finding finding = {};
@@ -155,13 +209,18 @@ judge(FilterUse *use, Statement *statement, HeapTuple row)
         return let_pass(use, key, Verdict::New);
     with_filter(use, ACL_INSERT,
                 [&](FilterTable *table)
-                { finding = check_and_reserve(use, statement, table, key); });
+                {
+                    finding = (definition.action == Action::Update
+                                   ? check_and_lock
+                                   : check_and_reserve)(use, statement, table, key);
+                });
     if (came_marked && use->watch != nullptr && !use->watch->follows_all)
         return Verdict::Unchecked;
     if (!finding.is_duplicate || (statement->may_update && unique_index_catches(use->reader, row)))
         return Verdict::New;
-    if (definition.action == Action::Skip || definition.action == Action::Divert)
+    if (definition.action != Action::Error && definition.action != Action::Mark)
         check_snapshot_sees(*use, finding.writer);
+    *original = finding.original;
     return Verdict::Duplicate;
 }
 
@@ -199,9 +258,10 @@ check_row(TableUse *use, HeapTuple row)
         release_reservations(filter.definition().filter);
     for (FilterUse &filter : *use)
     {
-        const Verdict verdict = judge(&filter, use->statement, row);
         const Action action = filter.definition().action;
         const AttrNumber mark = filter.reader.plan->mark;
+        Original original;
+        const Verdict verdict = judge(&filter, use->statement, row, &original);
 
         if (action == Action::Mark)
         {
@@ -217,7 +277,8 @@ check_row(TableUse *use, HeapTuple row)
             stop_row(use->statement);
             if (action == Action::Divert)
                 divert_row(filter.reader, result);
-            return nullptr;
+            if (action != Action::Update || update_original(filter.reader, result, original))
+                return nullptr;
         }
     }
     return result;

@@ -5,6 +5,7 @@
 
 #include "pg/compat.h"
 #include "attach/catalog/columns.h"
+#include "attach/catalog/members.h"
 #include "attach/catalog/run_as.h"
 #include "attach/row_key/plan_cache.h"
 
@@ -12,10 +13,13 @@ extern "C"
 {
 #include "access/genam.h"
 #include "access/relation.h"
+#include "access/table.h"
 #include "catalog/pg_am.h"
+#include "catalog/pg_inherits.h"
 #include "executor/executor.h"
 #include "nodes/makefuncs.h"
 #include "optimizer/optimizer.h"
+#include "utils/snapmgr.h"
 }
 
 namespace qht
@@ -144,22 +148,25 @@ report_no_index(int level, Relation table, const KeyPlan &plan)
                          elements.len > 0 ? ", " : "",
                          deparse_for(RelationGetRelid(table), element));
     ereport(level, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-                    errmsg("table \"%s\" has no index on the key of its exact filter",
+                    errmsg("table \"%s\" has no index on the key of its filter",
                            RelationGetRelationName(table)),
                     errdetail("A row counts as a duplicate only if an index finds its original."),
                     errhint("Create a B-tree or hash index on (%s).", elements.data)));
 }
 
-struct Wanted
+struct Search
 {
     const KeyReader &new_row;
     const RowKey &key;
     const Promise &promise;
+    bool wants_latest; /* an update has to choose among the rows that hold the key */
+    Original found = {};
+    TimestampTz time = 0; /* of that row */
 };
 
 /* The filter may have taken the key for another, so its time proves nothing either. */
 bool
-is_original(const Wanted &wanted, KeyReader *reader, HeapTuple row)
+is_original(const Search &wanted, KeyReader *reader, HeapTuple row)
 {
     RowKey key;
 
@@ -179,66 +186,94 @@ is_original(const Wanted &wanted, KeyReader *reader, HeapTuple row)
     return distance < static_cast<uint64>(wanted.promise.within);
 }
 
-bool
-search_table(const Wanted &wanted, KeyPlan *plan, Relation table, TransactionId *writer)
+/* Without a time column, the latest row is the one that was last written. */
+void
+keep_if_later(Search *search, Oid member, HeapTuple row, TimestampTz time)
+{
+    const TransactionId xmin = HeapTupleHeaderGetXmin(row->t_data);
+
+    if (OidIsValid(search->found.member) &&
+        (time != search->time ? time < search->time
+                              : TransactionIdPrecedes(xmin, search->found.xmin)))
+        return;
+    search->found = {member, row->t_self, xmin};
+    search->time = time;
+}
+
+void
+search_table(Search *search, KeyPlan *plan, Relation table)
 {
     const bool is_first_search = plan->index == nullptr;
-    const IndexPlan &search = search_for(plan, table);
+    const IndexPlan &how = search_for(plan, table);
     ScanKeyData keys[INDEX_MAX_KEYS];
-    bool found = false;
 
-    if (!OidIsValid(search.index))
+    if (!OidIsValid(how.index))
     {
         if (is_first_search)
             report_no_index(WARNING, table, *plan);
-        return false;
+        return;
     }
-    for (int i = 0; i < search.count; i++)
+    for (int i = 0; i < how.count; i++)
     {
-        keys[i] = search.keys[i];
-        keys[i].sk_argument = wanted.new_row.values[search.elements[i]];
-        if (!wanted.new_row.nulls[search.elements[i]])
+        keys[i] = how.keys[i];
+        keys[i].sk_argument = search->new_row.values[how.elements[i]];
+        if (!search->new_row.nulls[how.elements[i]])
             continue;
-        if (!search.finds_nulls)
-            return false;
+        if (!how.finds_nulls)
+            return;
         keys[i].sk_flags = SK_ISNULL | SK_SEARCHNULL;
     }
 
-    Relation index = index_open(search.index, AccessShareLock);
-    IndexScanDesc scan = begin_index_scan(table, index, SnapshotSelf, search.count);
+    Relation index = index_open(how.index, AccessShareLock);
+    IndexScanDesc scan = begin_index_scan(table, index, GetActiveSnapshot(), how.count);
     TupleTableSlot *slot = table_slot_create(table, nullptr);
+    KeyReader reader = begin_reading_keys(plan, table);
 
-    index_rescan(scan, keys, search.count, nullptr, 0);
-    while (!found && index_getnext_slot(scan, ForwardScanDirection, slot))
+    index_rescan(scan, keys, how.count, nullptr, 0);
+    while ((search->wants_latest || !OidIsValid(search->found.member)) &&
+           index_getnext_slot(scan, ForwardScanDirection, slot))
     {
         HeapTuple row = ExecFetchSlotHeapTuple(slot, false, nullptr);
-        KeyReader reader = begin_reading_keys(plan, table);
 
-        found = is_original(wanted, &reader, row);
-        *writer = HeapTupleHeaderGetXmin(row->t_data);
+        if (is_original(*search, &reader, row))
+            keep_if_later(search, RelationGetRelid(table), row, time_of_row(reader));
         CHECK_FOR_INTERRUPTS();
     }
     ExecDropSingleTupleTableSlot(slot);
     index_endscan(scan);
     index_close(index, NoLock);
-    return found;
 }
 
+/* Returns whether the search is over.  Only where keys expire are several originals to be expected.
+ */
 bool
-search_member(const Wanted &wanted, Oid member, TransactionId *writer)
+search_member(Search *search, Oid member)
 {
-    Relation table = try_relation_open(member, AccessShareLock);
-    bool found = false;
-
-    if (table == nullptr)
-        return false;
-    for (KeyPlan *plan : each<KeyPlan>(key_plans_for(table, nullptr)))
+    if (Relation table = try_relation_open(member, AccessShareLock))
     {
-        if (plan->definition.filter == wanted.new_row.plan->definition.filter)
-            found = search_table(wanted, plan, table, writer);
+        if (KeyPlan *plan = key_plan_of_filter(table, search->new_row.plan->definition.filter))
+            search_table(search, plan, table);
+        relation_close(table, NoLock);
     }
-    relation_close(table, NoLock);
-    return found;
+    return OidIsValid(search->found.member) &&
+           !(search->wants_latest && search->promise.within != 0);
+}
+
+/* The original is likeliest to be in the new row's own table, and then in the newest. */
+void
+search_all_members(Search *search)
+{
+    const Oid own = RelationGetRelid(search->new_row.table);
+    const Oid target = search->new_row.plan->definition.target;
+    List *members = search_member(search, own) || !has_subclass(target) ? NIL : members_of(target);
+
+    for (int i = list_length(members) - 1; i >= 0; i--)
+    {
+        const auto *member = static_cast<Member *>(list_nth(members, i));
+
+        if (member->holds_rows && member->table != own && search_member(search, member->table))
+            return;
+    }
 }
 
 } // namespace
@@ -262,26 +297,37 @@ check_has_key_indexes(Relation target, const Definition &definition)
     }
 }
 
-/* The original is likeliest to be in the new row's own table, and then in the newest. */
-bool
-find_row_with_key(FilterUse *use, const FilterTable &filter, const RowKey &key,
-                  TransactionId *writer)
+/*
+ * One snapshot serves the whole search.  SnapshotSelf could miss both versions of a row whose
+ * update commits meanwhile.
+ */
+Original
+find_original(const KeyReader &reader, const RowKey &key, const Promise &promise, List *members)
 {
-    const Wanted wanted = {use->reader, key, filter.shape.promise};
-    const Watch &watch = *use->watch;
-    const WatchedTable *own = watch.find(use->table());
+    Search search = {reader, key, promise, reader.plan->definition.action == Action::Update};
 
-    if (own != nullptr && own->is_followed && search_member(wanted, use->table(), writer))
-        return true;
-    for (int i = watch.count - 1; i >= 0; i = std::min(i, watch.count) - 1)
+    PushCopiedSnapshot(GetLatestSnapshot());
+    GetActiveSnapshot()->curcid = InvalidCommandId; /* it sees the running command's work too */
+    if (members == NIL)
+        search_all_members(&search);
+    for (int i = 0; i < list_length(members); i++)
     {
-        const WatchedTable member = watch.tables[i];
-
-        if (member.is_followed && member.table != use->table() &&
-            search_member(wanted, member.table, writer))
-            return true;
+        if (search_member(&search, list_nth_oid(members, i)))
+            break;
     }
-    return false;
+    PopActiveSnapshot();
+    return search.found;
+}
+
+KeyPlan *
+key_plan_of_filter(Relation member, Oid filter)
+{
+    for (KeyPlan *plan : each<KeyPlan>(key_plans_for(member, nullptr)))
+    {
+        if (plan->definition.filter == filter)
+            return plan;
+    }
+    return nullptr;
 }
 
 List *

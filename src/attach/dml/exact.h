@@ -1,9 +1,10 @@
 /*
- * Looking up a key in the table itself, for a filter that is attached with `exact`.
+ * Looking up a key in the table itself, for a filter that is attached with `exact` or 'update'.
  */
 #pragma once
 
-#include "attach/dml/filter_use.h"
+#include "core/shape.h"
+#include "attach/row_key/row_key.h"
 
 namespace qht
 {
@@ -11,12 +12,23 @@ namespace qht
 /* Raises an error unless each member that can hold rows has an index on the key. */
 void check_has_key_indexes(Relation target, const Definition &definition);
 
+/* The version of a stored row that a new one repeats. */
+struct Original
+{
+    Oid member; /* InvalidOid if there is none */
+    ItemPointerData tid;
+    TransactionId xmin;
+};
+
 /*
- * Does a committed row or one of our own hold the key that `use` has just read?  If so, *writer is
- * the transaction that stored it.
+ * Looks among the committed rows and our own for the key that `reader` has just read.  It opens and
+ * locks only the members whose OIDs are listed, or any for NIL.
  */
-bool find_row_with_key(FilterUse *use, const FilterTable &filter, const RowKey &key,
-                       TransactionId *writer);
+Original find_original(const KeyReader &reader, const RowKey &key, const Promise &promise,
+                       List *members);
+
+/* The plan of one of a member's filters, or NULL if the table has ceased to be a member. */
+KeyPlan *key_plan_of_filter(Relation member, Oid filter);
 
 /* An index's columns as expressions, and a key's elements, in a form that equal() can compare. */
 List *index_elements(Relation index);

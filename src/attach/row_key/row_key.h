@@ -43,6 +43,7 @@ struct KeyPlan
     /* Made at first need. */
     struct IndexPlan *index;
     struct DivertPlan *divert;
+    struct UpdatePlan *update;
 };
 
 /* In CurrentMemoryContext.  Refuses a key whose type is unfit. */

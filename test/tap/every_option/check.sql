@@ -20,6 +20,11 @@ INSERT INTO events VALUES (1, '2001-01-01 13:30Z') RETURNING id;  --> 1
 SELECT qht_seen('orders_qht', ROW(2, 'ink'::text));
 INSERT INTO purchases VALUES (1, 'pen', 'a'), (2, 'ink', 'b') RETURNING note;  --> b
 
+INSERT INTO calls VALUES (1, 'ended', 'b');
+TABLE calls;  --> 1|ended|a
+ALTER TABLE calls SET SCHEMA public;
+SELECT filter, update_columns FROM qht_filters WHERE target = 'calls'::regclass;  --> options_hidden.by_call|{state}
+
 SELECT DISTINCT status FROM qht_filters WHERE target::text IN ('jobs', 'events', 'purchases');  --> ok
 ROLLBACK;
 DROP FUNCTION folded;  --> ERROR 2BP01

@@ -25,6 +25,14 @@ CREATE INDEX ON orders (id, item);
 SELECT qht_attach('orders', '{*}', 1000, exact => true, unlogged => true);
 ALTER TABLE orders ADD note text;
 
+CREATE SCHEMA first_hideout;
+CREATE TABLE calls (gone int, id int, s text, caller text);
+ALTER TABLE calls DROP gone;
+CREATE INDEX ON calls (id);
+SELECT qht_attach('calls', '{id}', 1000, on_duplicate => 'update', update_columns => '{s}',
+                  name => 'first_hideout.by_call');
+
+INSERT INTO calls VALUES (1, 'ringing', 'a');
 INSERT INTO jobs VALUES ('Mail', 'pending', 1, 'x'), ('report', 'done', NULL, 'y');
 INSERT INTO events VALUES (1, '2001-01-01 10:00Z'), (1, '2001-01-01 12:00Z'), (1, '2001-01-01 12:01Z');
 INSERT INTO orders VALUES (1, 'pen');
@@ -40,4 +48,6 @@ ALTER TABLE events RENAME t TO at;
 ALTER TABLE dropped RENAME t TO at;
 ALTER TABLE dropped RENAME TO repeats;
 ALTER TABLE orders RENAME TO purchases;
+ALTER TABLE calls RENAME s TO state;
+ALTER SCHEMA first_hideout RENAME TO options_hidden;
 ALTER SCHEMA first_name RENAME TO options;
