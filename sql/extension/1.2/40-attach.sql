@@ -50,9 +50,9 @@ DROP FUNCTION qht_attach_next, qht_filter_options_next, qht_distributed_filters_
 DO $$
 DECLARE
     source oid := 'qht_attach_1_0'::regproc;
-    heir oid := 'qht_attach(regclass, text[], bigint, interval, text, text, float8, boolean, boolean,
-                            boolean, boolean, text, text, boolean, text, text, regclass, boolean,
-                            boolean, text[])'::regprocedure;
+    heir oid := oid FROM pg_catalog.pg_proc
+                WHERE proname = 'qht_attach' AND probin = 'MODULE_PATHNAME'
+                  AND pronamespace = (SELECT pronamespace FROM pg_catalog.pg_proc WHERE oid = source);
     here oid := oid FROM pg_catalog.pg_database WHERE datname = pg_catalog.current_database();
 BEGIN
     IF (SELECT xmin FROM pg_catalog.pg_proc WHERE oid = source AND proacl IS NOT NULL)
