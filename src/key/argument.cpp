@@ -3,10 +3,11 @@
  */
 #include "key/key.h"
 
+#include "pg/list.h"
+
 extern "C"
 {
 #include "access/transam.h"
-#include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 }
 
@@ -15,41 +16,45 @@ namespace qht
 namespace
 {
 
-const Node *
-argument_expression(const Node *call, int argument)
+/* A column reaches a call in FROM, or in a subquery, as a parameter of the executor's own. */
+bool
+comes_from_rows(Node *node)
 {
-    if (call != nullptr && IsA(call, FuncExpr))
-        return static_cast<Node *>(
-            list_nth(reinterpret_cast<const FuncExpr *>(call)->args, argument));
-    if (call != nullptr && IsA(call, OpExpr))
-        return static_cast<Node *>(
-            list_nth(reinterpret_cast<const OpExpr *>(call)->args, argument));
-    return nullptr;
+    return IsA(node, Var) || IsA(node, SubPlan) ||
+           (IsA(node, Param) && castNode(Param, node)->paramkind != PARAM_EXTERN);
 }
 
 /*
  * The parser likes a function's text form best for every string type, and quietly relabels citext,
  * say, to fit it.  That changes which keys are equal, so we judge the type that the user had.
  *
- * The planner folds the label into a constant, and a parameter is a constant in some plans only.
- * So that every plan gives the same answer, an expression that names no column stays text.
+ * The planner folds the label into a constant, and a user's parameter is a constant in some plans
+ * only.  So that every plan gives the same answer, whatever might be folded stays text.
  */
 Oid
-type_before_relabeling(const Node *expression, Oid type)
+type_before_relabeling(Node *expression, Oid type)
 {
-    if (type != TEXTOID || expression == nullptr || !IsA(expression, RelabelType))
+    if (type != TEXTOID || expression == nullptr || !IsA(expression, RelabelType) ||
+        castNode(RelabelType, expression)->relabelformat != COERCE_IMPLICIT_CAST)
         return type;
 
-    const auto *relabel = reinterpret_cast<const RelabelType *>(expression);
-    const Oid original = exprType(reinterpret_cast<const Node *>(relabel->arg));
+    Node *key = as_node(castNode(RelabelType, expression)->arg);
+    const bool never_folded = any_node(key, comes_from_rows) || contain_mutable_functions(key);
 
-    return relabel->relabelformat == COERCE_IMPLICIT_CAST && original >= FirstNormalObjectId &&
-                   contain_var_clause(reinterpret_cast<Node *>(relabel->arg))
-               ? original
-               : type;
+    return never_folded && exprType(key) >= FirstNormalObjectId ? exprType(key) : type;
 }
 
 } // namespace
+
+Node *
+argument_expression(Node *call, int argument)
+{
+    if (call != nullptr && IsA(call, FuncExpr))
+        return static_cast<Node *>(list_nth(castNode(FuncExpr, call)->args, argument));
+    if (call != nullptr && IsA(call, OpExpr))
+        return static_cast<Node *>(list_nth(castNode(OpExpr, call)->args, argument));
+    return nullptr;
+}
 
 KeyEncoder *
 key_encoder_for_argument(FunctionCallInfo fcinfo, int argument)

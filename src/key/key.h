@@ -32,7 +32,10 @@ struct Key
 KeyEncoder *key_encoder_create(int nfields, const Oid *types, const Oid *collations,
                                bool nulls_distinct = true);
 
-/* The same for one argument of a call, in fn_mcxt: for the caller to keep in fn_extra. */
+/* An argument of a plain function or an operator; NULL if the call is neither. */
+Node *argument_expression(Node *call, int argument);
+
+/* An encoder for one argument of a call, in fn_mcxt: for the caller to keep in fn_extra. */
 KeyEncoder *key_encoder_for_argument(FunctionCallInfo fcinfo, int argument);
 
 /*

@@ -10,7 +10,7 @@ my $version = sql($node, 'SHOW server_version_num');
 
 SKIP:
 {
-	skip 'contrib is not installed', 13
+	skip 'contrib is not installed', 22
 	  if sql($node, q{SELECT count(*) FROM pg_available_extensions WHERE name IN ('citext', 'ltree', 'hstore')}) < 3;
 	sql($node, 'CREATE EXTENSION citext; CREATE EXTENSION ltree; CREATE EXTENSION hstore');
 	sql($node, q{
@@ -24,12 +24,31 @@ SKIP:
 	  q{qht_seen('mailed', email)};
 	is(sql($node, q{SELECT count(*) FROM emails WHERE qht_new() || email @> 'ann@EXAMPLE.com'}),
 		2, 'a citext column makes a filter that ignores case');
+	is(sql($node, "SELECT f @> 'ann\@EXAMPLE.com' FROM ($_) s (f)"), 't', "so does: $_")
+	  for 'SELECT filter FROM emails, qht_stream(qht_new(), email) WHERE n = 1',
+	  'SELECT (SELECT qht_add(qht_new(), email)) FROM emails WHERE n = 1',
+	  'SELECT qht_new() || (SELECT email FROM emails WHERE n = 1)',
+	  'SELECT qht_new() || (SELECT email FROM emails WHERE n = i) FROM generate_series(1, 1) i',
+	  q{SELECT qht_new() || (SELECT 'Ann@example.com'::citext)};
+	is( sql($node, q{
+			DO $$ BEGIN PERFORM qht_create_filter('greeted'); END $$;
+			SELECT array_agg(d) FROM emails, qht_seen('greeted', email) d}),
+		'{f,t,f}',
+		'and a filter table that gets the column in FROM');
+	is(sql($node, q{SELECT filter @> 'ann@example.com' FROM emails, qht_stream(qht_new(), email::text) WHERE n = 1}),
+		'f', 'a cast to text is respected');
+	is( sql($node, q{
+			CREATE FUNCTION first_key(key citext) RETURNS qht LANGUAGE plpgsql
+				AS 'BEGIN RETURN qht_add(qht_new(10), (SELECT key)); END';
+			SELECT count(*) FROM generate_series(1, 7) n WHERE first_key(('A' || n)::citext) @> ('a' || n)}),
+		7,
+		'a variable keeps its type in a subquery');
 	is( sql($node, q{
 			SELECT f @> 'BOB@example.com', f || 'Cy'::citext @> 'cY'::citext, f @> 'bo@example.com',
 			       qht_peek('mailed', 'BOB@example.com'), (qht_info(f)).key_kind
 			FROM folded}),
 		't|t|f|t|citext',
-		'which does so for constants too');
+		'a filter of citext ignores the case of constants too');
 	is(sql($node, q{SELECT n FROM emails WHERE qht_new() || 'ANN@example.com' @> email}),
 		2, 'a filter of text compares citext as text');
 
@@ -38,6 +57,7 @@ SKIP:
 		[ q{qht_add(qht_new(10), 'abc'::text) @> $1}, 'f' ],
 		[ q{qht_add(qht_new(10), 'ABC'::citext) @> $1}, 't' ],
 		[ q{qht_add(qht_new(10), $1) @> 'abc'}, 'f' ],
+		[ q{qht_add(qht_new(10), (SELECT $1)) @> 'abc'}, 't' ],
 		[ q{(SELECT f || 'abc' FROM folded) @> $1}, 't' ])
 	{
 		my ($call, $answer) = @$case;
