@@ -89,6 +89,31 @@ dump_and_restore('latin', 'unicode');
 is(sql($node, $lookups, 'unicode'), '2|t', 'keys hash alike after a restore into another encoding');
 is(sql($node, 'TABLE windows', 'unicode'), "f|f|0\nt|f|1", 'a view on window functions is restored');
 
+# These types print their members in the order of the server's encoding, and are hashed as printed.
+SKIP:
+{
+	skip 'contrib is not installed', 2 unless sql($node, "SELECT 1 FROM pg_available_extensions WHERE name = 'hstore'");
+	create_database('western', 'LATIN9');
+	create_database('recoded', 'UTF8');
+	sql($node, q{
+		CREATE EXTENSION qht;
+		CREATE EXTENSION hstore;
+		CREATE TABLE keys (pairs hstore, words tsvector);
+		INSERT INTO keys VALUES (U&'\00e9t\00e9=>1, nord=>2', U&'\0153uf \00e9t\00e9'), ('b=>1, a=>2', 'b a');
+		CREATE TABLE filters AS SELECT qht_agg(pairs) AS of_pairs, qht_agg(words) AS of_words FROM keys;
+		CREATE TABLE attached AS TABLE keys;
+		SELECT qht_attach('attached', '{pairs,words}', 100)}, 'western');
+	dump_and_restore('western', 'recoded');
+	is(sql($node, 'SELECT of_pairs @> pairs, of_words @> words FROM keys, filters', 'recoded'),
+		"f|f\nt|t", 'another encoding changes the hash of an hstore or a tsvector only if it reorders it');
+	is( sql($node, q{
+			DO $$ BEGIN PERFORM qht_rebuild(filter) FROM qht_filters; END $$;
+			INSERT INTO attached TABLE keys;
+			SELECT count(*) FROM attached}, 'recoded'),
+		2,
+		'qht_rebuild puts that right');
+}
+
 # These two characters of EUC_JP are one character of Unicode.
 create_database('japanese', 'EUC_JP');
 is( sql($node, q{
