@@ -16,11 +16,11 @@ constexpr int kMaxPackedCodes = 12;
 constexpr uint64_t kHashedFlag = uint64_t{1} << 63;
 constexpr uint64_t kFnvPrime = 0x100000001b3;
 
-/* By KindCode. */
-constexpr const char *kScalarNames[] = {
-    "unknown", "number", "float",     "text",        "bytea",    "uuid",    "boolean", "date",
-    "time",    "timetz", "timestamp", "timestamptz", "interval", "inet",    "macaddr", "bit",
-    "jsonb",   "pg_lsn", "unknown",   "unknown",     "unknown",  "unknown", "unknown", "citext",
+/* By KindCode.  The name of an array, a range or a multirange follows that of its members. */
+constexpr const char *kNames[] = {
+    "unknown", "number", "float",     "text",        "bytea",       "uuid", "boolean", "date",
+    "time",    "timetz", "timestamp", "timestamptz", "interval",    "inet", "macaddr", "bit",
+    "jsonb",   "pg_lsn", "[]",        " range",      " multirange", ")",    "unknown", "citext",
     "money",   "tid",    "tsvector",  "ltree",       "hstore",
 };
 
@@ -28,39 +28,25 @@ constexpr const char *kScalarNames[] = {
 void
 append_name(StringInfo out, uint64_t *codes)
 {
-    const uint64_t code = *codes & kCodeMask;
+    const uint64_t number = *codes & kCodeMask;
+    const auto code = static_cast<KindCode>(number);
 
     *codes >>= kCodeBits;
-    switch (static_cast<KindCode>(code))
+    if (code == KindCode::kArray || code == KindCode::kRange || code == KindCode::kMultirange)
+        append_name(out, codes);
+    else if (code == KindCode::kRow)
     {
-        case KindCode::kArray:
+        appendStringInfoChar(out, '(');
+        for (const char *separator = "";
+             *codes != 0 && static_cast<KindCode>(*codes & kCodeMask) != KindCode::kRowEnd;
+             separator = ", ")
+        {
+            appendStringInfoString(out, separator);
             append_name(out, codes);
-            appendStringInfoString(out, "[]");
-            break;
-        case KindCode::kRange:
-            append_name(out, codes);
-            appendStringInfoString(out, " range");
-            break;
-        case KindCode::kMultirange:
-            append_name(out, codes);
-            appendStringInfoString(out, " multirange");
-            break;
-        case KindCode::kRow:
-            appendStringInfoChar(out, '(');
-            for (const char *separator = "";
-                 *codes != 0 && static_cast<KindCode>(*codes & kCodeMask) != KindCode::kRowEnd;
-                 separator = ", ")
-            {
-                appendStringInfoString(out, separator);
-                append_name(out, codes);
-            }
-            *codes >>= kCodeBits;
-            appendStringInfoChar(out, ')');
-            break;
-        default:
-            appendStringInfoString(out, kScalarNames[code < lengthof(kScalarNames) ? code : 0]);
-            break;
+        }
+        *codes >>= kCodeBits;
     }
+    appendStringInfoString(out, kNames[number < lengthof(kNames) ? number : 0]);
 }
 
 } // namespace

@@ -37,28 +37,26 @@ append_bytes(StringInfo out, const void *bytes, size_t length)
     appendBinaryStringInfo(out, static_cast<const char *>(bytes), static_cast<int>(length));
 }
 
+/* For a type that is passed by value on every machine. */
+template <class Integer>
 void
-append_int2(StringInfo out, Datum value)
+append_widened(StringInfo out, Datum value)
 {
-    append_integer(out, DatumGetInt16(value), 8);
+    append_integer(out, static_cast<Integer>(value), 8);
 }
 
+/* For a type of fixed length whose stored bytes are its key. */
+template <size_t kLength>
 void
-append_int4(StringInfo out, Datum value)
+append_stored(StringInfo out, Datum value)
 {
-    append_integer(out, DatumGetInt32(value), 8);
+    append_bytes(out, DatumGetPointer(value), kLength);
 }
 
 void
 append_int8(StringInfo out, Datum value)
 {
     append_integer(out, DatumGetInt64(value), 8);
-}
-
-void
-append_oid(StringInfo out, Datum value)
-{
-    append_integer(out, DatumGetObjectId(value), 8);
 }
 
 void
@@ -150,12 +148,6 @@ append_bytea(StringInfo out, Datum value)
 }
 
 void
-append_uuid(StringInfo out, Datum value)
-{
-    append_bytes(out, DatumGetUUIDP(value)->data, UUID_LEN);
-}
-
-void
 append_bool(StringInfo out, Datum value)
 {
     append_integer(out, DatumGetBool(value) ? 1 : 0, 1);
@@ -208,12 +200,6 @@ append_macaddr(StringInfo out, Datum value)
 }
 
 void
-append_macaddr8(StringInfo out, Datum value)
-{
-    append_bytes(out, DatumGetMacaddr8P(value), sizeof(macaddr8));
-}
-
-void
 append_bits(StringInfo out, Datum value)
 {
     VarBit *bits = DatumGetVarBitP(value);
@@ -225,10 +211,10 @@ append_bits(StringInfo out, Datum value)
 constexpr ScalarType kScalarTypes[] = {
     {TEXTOID, KindCode::kText, append_text},
     {INT8OID, KindCode::kNumber, append_int8},
-    {UUIDOID, KindCode::kUuid, append_uuid},
-    {INT4OID, KindCode::kNumber, append_int4},
+    {UUIDOID, KindCode::kUuid, append_stored<UUID_LEN>},
+    {INT4OID, KindCode::kNumber, append_widened<int32>},
     {VARCHAROID, KindCode::kText, append_text},
-    {INT2OID, KindCode::kNumber, append_int2},
+    {INT2OID, KindCode::kNumber, append_widened<int16>},
     {NUMERICOID, KindCode::kNumber, append_numeric},
     {FLOAT4OID, KindCode::kFloat, append_float4},
     {FLOAT8OID, KindCode::kFloat, append_float8},
@@ -238,7 +224,7 @@ constexpr ScalarType kScalarTypes[] = {
     {ANYENUMOID, KindCode::kText, append_enum},
     {BYTEAOID, KindCode::kBytea, append_bytea},
     {BOOLOID, KindCode::kBoolean, append_bool},
-    {DATEOID, KindCode::kDate, append_int4},
+    {DATEOID, KindCode::kDate, append_widened<int32>},
     {TIMEOID, KindCode::kTime, append_int8},
     {TIMETZOID, KindCode::kTimeTz, append_timetz},
     {TIMESTAMPOID, KindCode::kTimestamp, append_int8},
@@ -247,12 +233,12 @@ constexpr ScalarType kScalarTypes[] = {
     {INETOID, KindCode::kInet, append_inet},
     {CIDROID, KindCode::kInet, append_inet},
     {MACADDROID, KindCode::kMacaddr, append_macaddr},
-    {MACADDR8OID, KindCode::kMacaddr, append_macaddr8},
+    {MACADDR8OID, KindCode::kMacaddr, append_stored<sizeof(macaddr8)>},
     {BITOID, KindCode::kBits, append_bits},
     {VARBITOID, KindCode::kBits, append_bits},
     {JSONBOID, KindCode::kJsonb, append_jsonb},
     {LSNOID, KindCode::kLsn, append_int8},
-    {OIDOID, KindCode::kNumber, append_oid},
+    {OIDOID, KindCode::kNumber, append_widened<Oid>},
     {XID8OID, KindCode::kNumber, append_xid8},
     {CHAROID, KindCode::kBytea, append_char},
     {CASHOID, KindCode::kMoney, append_int8},

@@ -4,7 +4,7 @@
 #include "pg/arguments.h"
 #include "pg/datum.h"
 #include "pg/errors.h"
-#include "value/call.h"
+#include "pg/result_row.h"
 #include "value/shape.h"
 
 #include "core/analysis.h"
@@ -31,10 +31,11 @@ QHT_FUNCTION(qht_expected_errors)
     filter_from_datum(PG_GETARG_DATUM(0), &filter);
 
     const ErrorRates rates = qht_expected_errors_of(&filter.shape, keys, universe);
-    Datum values[] = {Float8GetDatum(rates.fpr), Float8GetDatum(rates.fnr)};
-    bool nulls[lengthof(values)] = {};
+    ResultRow row(fcinfo);
 
-    return result_row(fcinfo, call_cache<TupleDesc>(fcinfo), values, nulls);
+    row.set("fpr", rates.fpr);
+    row.set("fnr", rates.fnr);
+    return row.datum();
 }
 
 QHT_FUNCTION(qht_best_setup)
@@ -48,11 +49,12 @@ QHT_FUNCTION(qht_best_setup)
                                        static_cast<long long>(memory_bits), fpr));
     check_fits_in_value(&shape);
 
-    Datum values[] = {Int32GetDatum(shape.fingerprint_bits), Int32GetDatum(shape.buckets),
-                      Float8GetDatum(qht_saturated_fpr(&shape))};
-    bool nulls[lengthof(values)] = {};
+    ResultRow row(fcinfo);
 
-    return result_row(fcinfo, call_cache<TupleDesc>(fcinfo), values, nulls);
+    row.set("fingerprint_bits", int32{shape.fingerprint_bits});
+    row.set("buckets", static_cast<int32>(shape.buckets));
+    row.set("saturated_fpr", qht_saturated_fpr(&shape));
+    return row.datum();
 }
 
 /* Answers for a filter too large for qht_new() as well, since that is worth knowing. */

@@ -29,36 +29,20 @@ enum Argument
     kAt,
 };
 
-struct CallCache
-{
-    KeyEncoder *encoder;
-    TupleDesc result;
-};
-
 bool
 key_argument(FunctionCallInfo fcinfo, Key *key)
 {
-    return key_encode_argument(fcinfo, kKey, &call_cache<CallCache>(fcinfo)->encoder, key);
-}
-
-bool
-starts_with_parameter(const List *arguments)
-{
-    const auto *first = static_cast<const Param *>(linitial(arguments));
-
-    return IsA(first, Param) && first->paramkind == PARAM_EXTERN;
+    return key_encode_argument(fcinfo, kKey, &call_cache<ChangeCache>(fcinfo)->encoder, key);
 }
 
 /* PL/pgSQL keeps the result of f := qht_add(f, key) without a copy only if it is read-write. */
 bool
-changes_variable(FunctionCallInfo fcinfo)
+changes_variable(Node *call)
 {
-    Node *call = fcinfo->flinfo->fn_expr;
+    Node *first = argument_expression(call, kFilter);
 
-    if (call != nullptr && IsA(call, FuncExpr))
-        return starts_with_parameter(castNode(FuncExpr, call)->args);
-    return call != nullptr && IsA(call, OpExpr) &&
-           starts_with_parameter(castNode(OpExpr, call)->args);
+    return first != nullptr && IsA(first, Param) &&
+           castNode(Param, first)->paramkind == PARAM_EXTERN;
 }
 
 /*
@@ -69,7 +53,8 @@ Node *
 hide_parameter(const SupportRequestSimplify *request)
 {
     if (request->root == nullptr || request->root->parse == nullptr ||
-        !request->root->parse->hasTargetSRFs || !starts_with_parameter(request->fcall->args))
+        !request->root->parse->hasTargetSRFs ||
+        !changes_variable(reinterpret_cast<Node *>(request->fcall)))
         return nullptr;
 
     auto *call = static_cast<FuncExpr *>(copyObjectImpl(request->fcall));
@@ -107,7 +92,7 @@ union_of_arguments(FunctionCallInfo fcinfo)
 bool
 adds_filter(FunctionCallInfo fcinfo)
 {
-    if (PG_NARGS() > kAt || call_cache<CallCache>(fcinfo)->encoder != nullptr)
+    if (PG_NARGS() > kAt || call_cache<ChangeCache>(fcinfo)->encoder != nullptr)
         return false;
 
     const Oid key = get_fn_expr_argtype(fcinfo->flinfo, kKey);
@@ -129,7 +114,7 @@ stream_argument(FunctionCallInfo fcinfo, bool *duplicate)
 
     *duplicate = (local_stream(local, hash_key(&local->filter, &key), at) & kDuplicate) != 0;
     local->filter.key_kind = key.kind;
-    return filter_end_change(local, changes_variable(fcinfo));
+    return filter_end_change(local, changes_variable(fcinfo->flinfo->fn_expr));
 }
 
 } // namespace
@@ -153,10 +138,8 @@ QHT_FUNCTION(qht_stream)
         PG_RETURN_NULL();
 
     const Datum filter = stream_argument(fcinfo, &duplicate);
-    Datum values[] = {filter, BoolGetDatum(duplicate)};
-    bool nulls[] = {false, false};
 
-    return result_row(fcinfo, &call_cache<CallCache>(fcinfo)->result, values, nulls);
+    return stream_result(fcinfo, filter, BoolGetDatum(duplicate));
 }
 
 QHT_FUNCTION(qht_remove)
@@ -172,7 +155,7 @@ QHT_FUNCTION(qht_remove)
     const Hash hash = hash_key(&local->filter, &key);
 
     local_change(local, [hash](Filter *filter) { return qht_filter_remove(filter, hash); });
-    return filter_end_change(local, changes_variable(fcinfo));
+    return filter_end_change(local, changes_variable(fcinfo->flinfo->fn_expr));
 }
 
 QHT_FUNCTION(qht_union)

@@ -1,38 +1,16 @@
 /*
  * qht_info(): a filter's settings, and how full it is.
  */
+#include "key/key.h"
 #include "pg/arguments.h"
 #include "pg/datum.h"
-#include "value/call.h"
+#include "pg/result_row.h"
 #include "value/shape.h"
 
 namespace qht
 {
 namespace
 {
-
-enum Column
-{
-    kVariant,
-    kCapacity,
-    kFpr,
-    kWithin,
-    kRows,
-    kBuckets,
-    kFingerprintBits,
-    kBytes,
-    kKeysHeld,
-    kFill,
-    kCurrentFpr,
-    kFullBytes,
-    kRefresh,
-    kMissRate,
-    kSemiSorted,
-    kKeyed,
-    kSeed,
-    kKeyKind,
-    kColumns,
-};
 
 struct Census
 {
@@ -94,34 +72,32 @@ QHT_FUNCTION(qht_info)
     const Shape &shape = filter.shape;
     const Census census = take_census(&filter);
     const double rows = shape.rows;
-    Datum values[kColumns];
-    bool nulls[kColumns] = {};
+    ResultRow row(fcinfo);
 
-    values[kVariant] = CStringGetTextDatum(variant_name(shape.variant));
-    values[kCapacity] = Int64GetDatum(shape.promise.capacity);
-    values[kFpr] = Float8GetDatum(shape.promise.fpr);
-    values[kWithin] = within_to_datum(shape.promise.within);
-    values[kRows] = Int64GetDatum(shape.rows);
-    values[kBuckets] = Int32GetDatum(shape.buckets);
-    values[kFingerprintBits] = Int32GetDatum(shape.fingerprint_bits);
-    values[kBytes] = Int64GetDatum(qht_filter_stored_bytes(&filter));
-    values[kKeysHeld] = Int64GetDatum(census.keys);
-    values[kFill] = Float8GetDatum(census.cells / (rows * shape.buckets));
-    values[kCurrentFpr] = Float8GetDatum(census.keys / (rows * low_bits(shape.fingerprint_bits)));
-    values[kFullBytes] = Int64GetDatum(qht_filter_full_bytes(&shape));
-    values[kRefresh] = BoolGetDatum(shape.promise.refresh);
-    values[kMissRate] = Float8GetDatum(shape.promise.miss_rate);
-    values[kSemiSorted] = BoolGetDatum(shape.semi_sorted);
-    values[kKeyed] = BoolGetDatum(shape.hasher.keyed);
-    values[kSeed] = Int64GetDatum(shape.hasher.keyed ? 0 : load<uint64_t>(shape.hasher.key));
-    values[kKeyKind] = CStringGetTextDatum(key_kind_name(filter.key_kind));
-
-    for (const Column promised : {kCapacity, kFpr, kRefresh, kMissRate})
-        nulls[promised] = shape.variant != Variant::Sized;
-    nulls[kWithin] = shape.promise.within == 0;
-    nulls[kSeed] = shape.hasher.keyed;
-    nulls[kKeyKind] = filter.key_kind == 0;
-    return result_row(fcinfo, call_cache<TupleDesc>(fcinfo), values, nulls);
+    row.set("variant", variant_name(shape.variant));
+    if (shape.variant == Variant::Sized)
+    {
+        row.set("capacity", shape.promise.capacity);
+        row.set("fpr", shape.promise.fpr);
+        row.set("refresh", shape.promise.refresh);
+        row.set("miss_rate", shape.promise.miss_rate);
+    }
+    row.set_datum("within", within_to_datum(shape.promise.within), shape.promise.within == 0);
+    row.set("rows", int64{shape.rows});
+    row.set("buckets", static_cast<int32>(shape.buckets));
+    row.set("fingerprint_bits", int32{shape.fingerprint_bits});
+    row.set("semi_sorted", shape.semi_sorted);
+    row.set("bytes", static_cast<int64>(qht_filter_stored_bytes(&filter)));
+    row.set("full_bytes", static_cast<int64>(qht_filter_full_bytes(&shape)));
+    row.set("keys_held", census.keys);
+    row.set("fill", census.cells / (rows * shape.buckets));
+    row.set("current_fpr", census.keys / (rows * low_bits(shape.fingerprint_bits)));
+    row.set("keyed", shape.hasher.keyed);
+    if (!shape.hasher.keyed)
+        row.set("seed", static_cast<int64>(load<uint64_t>(shape.hasher.key)));
+    if (filter.key_kind != 0)
+        row.set("key_kind", key_kind_name(filter.key_kind));
+    return row.datum();
 }
 
 } // namespace qht

@@ -84,18 +84,9 @@ check_fits_in_value(const Shape *shape)
 const char *
 variant_name(Variant variant)
 {
-    switch (variant)
-    {
-        case Variant::Qht:
-            return "qht";
-        case Variant::Qhtd:
-            return "qhtd";
-        case Variant::Qqhtd:
-            return "qqhtd";
-        case Variant::Sized:
-            break;
-    }
-    return "sized";
+    constexpr const char *kNames[] = {nullptr, "qht", "qhtd", "qqhtd", "sized"};
+
+    return kNames[static_cast<int>(variant)];
 }
 
 QHT_FUNCTION(qht_new)

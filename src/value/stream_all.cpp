@@ -25,12 +25,6 @@ enum Argument
 /* Keys are hashed a batch at a time, so that the core can fetch their rows ahead. */
 constexpr size_t kBatchKeys = 512;
 
-struct CallCache
-{
-    KeyEncoder *encoder;
-    TupleDesc result;
-};
-
 /* The times of the keys: one for all, or an array with one for each. */
 struct Times
 {
@@ -71,7 +65,7 @@ times_of_each(FunctionCallInfo fcinfo, ArrayType *keys, const Filter *filter)
 KeyEncoder *
 element_encoder(FunctionCallInfo fcinfo, const ArrayType *keys)
 {
-    auto *cache = call_cache<CallCache>(fcinfo);
+    auto *cache = call_cache<ChangeCache>(fcinfo);
 
     if (cache->encoder == nullptr)
     {
@@ -161,23 +155,19 @@ stream_array(LocalFilter *local, KeyEncoder *encoder, ArrayType *keys, Times at)
 Datum
 stream_all(FunctionCallInfo fcinfo, bool time_for_each)
 {
-    Datum values[] = {PG_GETARG_DATUM(kFilter), 0};
-    bool nulls[] = {false, PG_ARGISNULL(kKeys)};
-
     if (PG_ARGISNULL(kFilter))
         PG_RETURN_NULL();
-    if (!PG_ARGISNULL(kKeys))
-    {
-        ArrayType *keys = PG_GETARG_ARRAYTYPE_P(kKeys);
-        KeyEncoder *encoder = element_encoder(fcinfo, keys);
-        LocalFilter *local = filter_begin_change(PG_GETARG_DATUM(kFilter));
-        const Times at = time_for_each ? times_of_each(fcinfo, keys, &local->filter)
-                                       : Times{time_argument(fcinfo, kAt, &local->filter), nullptr};
+    if (PG_ARGISNULL(kKeys))
+        return stream_result(fcinfo, PG_GETARG_DATUM(kFilter), 0, true);
 
-        values[1] = PointerGetDatum(stream_array(local, encoder, keys, at));
-        values[0] = filter_end_change(local);
-    }
-    return result_row(fcinfo, &call_cache<CallCache>(fcinfo)->result, values, nulls);
+    ArrayType *keys = PG_GETARG_ARRAYTYPE_P(kKeys);
+    KeyEncoder *encoder = element_encoder(fcinfo, keys);
+    LocalFilter *local = filter_begin_change(PG_GETARG_DATUM(kFilter));
+    const Times at = time_for_each ? times_of_each(fcinfo, keys, &local->filter)
+                                   : Times{time_argument(fcinfo, kAt, &local->filter), nullptr};
+    const ArrayType *duplicates = stream_array(local, encoder, keys, at);
+
+    return stream_result(fcinfo, filter_end_change(local), PointerGetDatum(duplicates));
 }
 
 } // namespace
