@@ -11,6 +11,7 @@ CREATE TABLE stream AS
     FROM generate_series(1, 30000) id,
          LATERAL (SELECT ('x' || left(md5(id::text), 7))::bit(28)::int AS h) s;
 ALTER TABLE stream ADD PRIMARY KEY (id);
+CREATE INDEX ON stream (part);
 ANALYZE stream;
 
 CREATE FUNCTION compare(call text, exact text, OUT duplicates bigint, OUT wrong bigint)
@@ -48,6 +49,45 @@ SELECT call, c.* FROM (VALUES
     ('key, at, ''1 minute'', qht_new(100, within => ''1 day'')', 'at - lag(at) OVER k < ''1 minute''')
     ) v (call, exact), compare(call, exact) c;
 
+-- From the latest row to the earliest, a row is a duplicate if the next sighting is near.
+CREATE FUNCTION compare_backward(call text, clause text, OUT duplicates bigint, OUT wrong bigint)
+LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE format($q$
+        SELECT count(*) FILTER (WHERE ours), count(*) FILTER (WHERE ours IS DISTINCT FROM exact)
+        FROM (SELECT qht_is_duplicate(%s) OVER (%s) AS ours,
+                     coalesce(key IS NOT NULL AND lead(at) OVER k - at < '1 minute', false) AS exact
+              FROM stream WINDOW k AS (PARTITION BY part, key ORDER BY at)) s
+        $q$, call, clause) INTO duplicates, wrong;
+END $$;
+SELECT call, clause, c.* FROM (VALUES
+    ('key, at, ''1 minute''', 'PARTITION BY part ORDER BY at DESC'),
+    ('key, at, ''1 minute'', qht_new(100)', 'PARTITION BY part ORDER BY at DESC NULLS LAST, id'),
+    ('key, at AT TIME ZONE ''UTC'', ''1 minute''', 'PARTITION BY part ORDER BY at AT TIME ZONE ''UTC'' DESC'),
+    ('key, id, 180', 'PARTITION BY part ORDER BY id USING >'),
+    ('key, at, ''1 minute''', 'PARTITION BY part ORDER BY key, at DESC'),
+    ('ROW(key, part), at, ''1 minute''', 'ORDER BY part, at DESC')
+    ) v (call, clause), compare_backward(call, clause) c;
+SELECT at, qht_is_duplicate(1, at, 2) OVER (ORDER BY at DESC)
+FROM unnest('{9223372036854775807, 9223372036854775806, 1, 0, -1, NULL,
+              -9223372036854775807, -9223372036854775808}'::bigint[]) at;
+
+-- Falling times that the window does not declare are late arrivals, and get one warning.
+CREATE VIEW burst AS
+    SELECT n, timestamptz '2024-01-01 00:00+00' + n * interval '20 minutes' AS at FROM generate_series(1, 12) n;
+SELECT count(*) FILTER (WHERE NOT d) AS kept
+FROM (SELECT qht_is_duplicate(1, at, '1 hour') OVER (ORDER BY n DESC) AS d FROM burst) s;
+\set VERBOSITY terse
+SELECT qht_count_duplicates(1, at, '1 hour' ORDER BY at DESC) FROM burst;
+SELECT count(*) FILTER (WHERE NOT d) AS kept
+FROM (SELECT qht_is_duplicate(1, at, '1 hour', qht_add(qht_new(10, within => '1 hour'), 2, '2020-01-01'))
+                 OVER (ORDER BY at DESC) AS d FROM burst) s;
+\set VERBOSITY default
+
+-- Where the time only breaks ties, a late row is still late: the last is near the first.
+SELECT at, qht_is_duplicate(1, at, 10) OVER (ORDER BY n, at DESC)
+FROM (VALUES (1, 100), (2, 50), (3, 105)) v (n, at);
+
 -- Ties are told apart, and a frame clause changes nothing.
 SELECT key, qht_is_duplicate(key) OVER (ORDER BY tie) AS ties,
        qht_is_duplicate(key) OVER (ORDER BY tie ROWS BETWEEN 1 FOLLOWING AND 2 FOLLOWING) AS framed,
@@ -73,6 +113,8 @@ SELECT count(*) FILTER (WHERE a) = :repeats AS exact,
 FROM (SELECT qht_is_duplicate(key) OVER w AS a, qht_is_duplicate(key, 20000) OVER w AS b,
              qht_is_duplicate(key, at, '1 hour') OVER w AS c
       FROM stream WINDOW w AS (ORDER BY id)) s;
+SELECT count(*) FILTER (WHERE a) = :repeats AS exact_among_ties
+FROM (SELECT qht_is_duplicate(key) OVER (ORDER BY part) AS a FROM stream) s;
 RESET work_mem;
 RESET temp_file_limit;
 RESET enable_sort;

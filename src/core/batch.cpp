@@ -41,33 +41,6 @@ qht_filter_prefetch_row(const Filter *filter, Hash hash)
         prefetch_row(*filter, hash);
 }
 
-void
-qht_filter_prefetch_cell(const Filter *filter, Hash hash)
-{
-    if (filter->small || filter->shape.variant != Variant::Sized)
-        return;
-
-    const QueueLayout layout = queue_layout(filter->shape);
-    const uint8_t *row = queue_row_at(*filter, hash);
-    const uint8_t *tags = row + QueueLayout::tag_offset(0);
-    const auto tag = static_cast<uint16_t>(address_of(filter->shape, hash).fingerprint);
-
-    if (!BestScan::contains(tags, layout.buckets, tag))
-    {
-        prefetch_oldest_record(row, layout);
-        return;
-    }
-
-    /* A refresh moves the records from the key's own to the newest, unless they wrap around. */
-    const uint32_t slot = BestScan::find(tags, layout.buckets, tag, 0);
-    const uint32_t end = !filter->shape.promise.refresh ? slot + 1
-                         : slot < row[0]                ? row[0]
-                                                        : layout.buckets;
-
-    prefetch_bytes(row + layout.records_offset() + layout.record_bit(slot) / 8,
-                   layout.record_bit(end - slot) / 8 + sizeof(uint64_t));
-}
-
 size_t
 qht_filter_stream_batch(Filter *filter, const Hash *hashes, size_t count, const int64_t *times,
                         Outcome *outcomes)

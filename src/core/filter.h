@@ -139,13 +139,8 @@ qht_filter_stream(Filter *filter, Hash hash, int64_t at)
 size_t qht_filter_stream_batch(Filter *filter, const Hash *hashes, size_t count,
                                const int64_t *times, Outcome *outcomes);
 
-/*
- * For a caller who has other work to do while memory answers.  The first
- * asks for the part of a key's row that is searched.  The second, some time
- * later, searches it and asks for the cell that streaming will need.
- */
+/* Asks for the part of a key's row that is searched, for a caller who has other work meanwhile. */
 void qht_filter_prefetch_row(const Filter *filter, Hash hash);
-void qht_filter_prefetch_cell(const Filter *filter, Hash hash);
 
 bool qht_filter_contains(const Filter *filter, Hash hash, int64_t at);
 

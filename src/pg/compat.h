@@ -88,6 +88,25 @@ lends_variables(MemoryContext context)
 #endif
 }
 
+constexpr int kCheapestFrame = FRAMEOPTION_NONDEFAULT | FRAMEOPTION_ROWS |
+                               FRAMEOPTION_START_UNBOUNDED_PRECEDING | FRAMEOPTION_END_CURRENT_ROW;
+
+/* The plan that calls a window function.  NULL on a version whose WindowObject we do not know. */
+inline const WindowAgg *
+plan_of_window(FunctionCallInfo fcinfo)
+{
+    struct WindowObjectStart
+    {
+        NodeTag type;
+        PlanState *node;
+    };
+
+    return PG_VERSION_NUM < 190000
+               ? castNode(WindowAgg,
+                          reinterpret_cast<WindowObjectStart *>(fcinfo->context)->node->plan)
+               : nullptr;
+}
+
 /* A support function's answer that spares a window function the search for its frame's end. */
 inline Node *
 support_ignoring_frame(Node *request)
@@ -95,9 +114,7 @@ support_ignoring_frame(Node *request)
 #if PG_VERSION_NUM >= 160000
     if (IsA(request, SupportRequestOptimizeWindowClause))
     {
-        reinterpret_cast<SupportRequestOptimizeWindowClause *>(request)->frameOptions =
-            FRAMEOPTION_NONDEFAULT | FRAMEOPTION_ROWS | FRAMEOPTION_START_UNBOUNDED_PRECEDING |
-            FRAMEOPTION_END_CURRENT_ROW;
+        castNode(SupportRequestOptimizeWindowClause, request)->frameOptions = kCheapestFrame;
         return request;
     }
 #endif

@@ -7,13 +7,14 @@
 #include "value/aggregate.h"
 
 #include "pg/datum.h"
+#include "pg/errors.h"
 #include "value/aggregate_state.h"
-#include "value/clock.h"
 
 extern "C"
 {
 #include "libpq/pqformat.h"
 #include "nodes/execnodes.h"
+#include "utils/datum.h"
 }
 
 namespace qht
@@ -24,15 +25,6 @@ namespace
 constexpr int kAtArgument = 2;
 constexpr int kWithinArgument = 3;
 
-/* The flags of a serialized state. */
-enum StateFlag : uint8
-{
-    kHasTemplate = 1,
-    kIsUnion = 2,
-    kForgot = 4,
-    kGrows = 8,
-};
-
 bool
 is_partial(FunctionCallInfo fcinfo)
 {
@@ -40,11 +32,15 @@ is_partial(FunctionCallInfo fcinfo)
            DO_AGGSPLIT_SKIPFINAL(reinterpret_cast<AggState *>(fcinfo->context)->aggsplit);
 }
 
-void
-keep_base(AggregateState *state, const Filter *base)
+/* A copy of a value as it is, without fetching it from TOAST. */
+varlena *
+copy_into(MemoryContext context, Datum value)
 {
-    state->base = allocate<LocalFilter>(state->keys.local.context);
-    local_copy(state->base, base, state->keys.local.context);
+    MemoryContext caller = MemoryContextSwitchTo(context);
+    const Datum copy = datumCopy(value, false, -1);
+
+    MemoryContextSwitchTo(caller);
+    return reinterpret_cast<varlena *>(DatumGetPointer(copy));
 }
 
 AggregateState *
@@ -54,7 +50,7 @@ start_from_template(FunctionCallInfo fcinfo, bool timed)
     auto *state = allocate<AggregateState>(context);
     Filter start;
 
-    state->has_template = starting_filter(fcinfo, timed, &start);
+    state->flags = starting_filter(fcinfo, timed, &start) ? kHasTemplate : 0;
     if (!is_partial(fcinfo))
     {
         local_copy(&state->keys.local, &start, context);
@@ -65,8 +61,12 @@ start_from_template(FunctionCallInfo fcinfo, bool timed)
     state->filter()->key_kind = start.key_kind;
     state->stores_once =
         start.shape.variant == Variant::Qhtd || start.shape.variant == Variant::Qqhtd;
-    if (!filter_is_empty(&start))
-        keep_base(state, &start);
+    if (filter_is_empty(&start))
+        return state;
+    if (template_in_plan(fcinfo) != nullptr)
+        state->flags |= kBaseInPlan;
+    else
+        state->base = copy_into(context, PG_GETARG_DATUM(PG_NARGS() - 1));
     return state;
 }
 
@@ -79,23 +79,17 @@ start_growing(MemoryContext context, int64 within)
     return state;
 }
 
-void
-add_key(FunctionCallInfo fcinfo, AggregateState *state, Key *key, int64 at)
-{
-    const Hash hash = hash_key(state->filter(), key);
-
-    state->filter()->key_kind = key->kind;
-    state_add_key(fcinfo, state, hash, at);
-}
-
 Datum
-add_key_or_null(FunctionCallInfo fcinfo, AggregateState *state, bool timed)
+add_key(FunctionCallInfo fcinfo, bool timed)
 {
+    auto *state = state_argument<AggregateState>(fcinfo);
     Key key;
 
+    if (state == nullptr)
+        state = start_from_template(fcinfo, timed);
     if (transition_key(fcinfo, &key))
-        add_key(fcinfo, state, &key,
-                timed ? time_argument(fcinfo, kAtArgument, state->filter()) : 0);
+        state_add_key(fcinfo, state, &key,
+                      timed ? time_argument(fcinfo, kAtArgument, state->filter()) : 0);
     PG_RETURN_POINTER(state);
 }
 
@@ -121,16 +115,21 @@ add_filter(FunctionCallInfo fcinfo, AggregateState *state, const Filter *filter,
 QueryFilter
 conclude(FunctionCallInfo fcinfo, AggregateState *state, const char *function, const char *hint)
 {
-    QueryFilter keys = state_keys(state);
+    QueryFilter keys = state_keys(fcinfo, state);
 
-    if (state->base != nullptr)
+    if (state->base != nullptr || (state->flags & kBaseInPlan) != 0)
     {
+        const varlena *value = state->base != nullptr ? state->base : evaluate_template(fcinfo);
         const Filter added = keys.local.filter;
+        Filter base;
 
-        local_borrow(&keys.local, &state->base->filter, CurrentMemoryContext);
+        if (value == nullptr)
+            elog(ERROR, "could not find the template of a partial %s", function);
+        filter_from_datum(PointerGetDatum(value), &base);
+        local_borrow(&keys.local, &base, CurrentMemoryContext);
         query_filter_merge(&keys, &added);
     }
-    if (!state->has_template && keys.local.filter.shape.variant == Variant::Sized)
+    if ((state->flags & kHasTemplate) == 0 && keys.local.filter.shape.variant == Variant::Sized)
         warn_if_forgot(&keys, call_cache<bool>(fcinfo), function, hint);
     return keys;
 }
@@ -139,26 +138,24 @@ conclude(FunctionCallInfo fcinfo, AggregateState *state, const char *function, c
 
 QHT_FUNCTION(qht_agg_transfn)
 {
-    auto *state = state_argument<AggregateState>(fcinfo);
-
-    return add_key_or_null(fcinfo, state != nullptr ? state : start_from_template(fcinfo, false),
-                           false);
+    return add_key(fcinfo, false);
 }
 
 QHT_FUNCTION(qht_agg_timed_transfn)
 {
-    auto *state = state_argument<AggregateState>(fcinfo);
-
-    return add_key_or_null(fcinfo, state != nullptr ? state : start_from_template(fcinfo, true),
-                           true);
+    return add_key(fcinfo, true);
 }
 
 QHT_FUNCTION(qht_count_transfn)
 {
     auto *state = state_argument<AggregateState>(fcinfo);
+    Key key;
 
-    return add_key_or_null(
-        fcinfo, state != nullptr ? state : start_growing(aggregate_context(fcinfo), 0), false);
+    if (state == nullptr)
+        state = start_growing(aggregate_context(fcinfo), 0);
+    if (transition_key(fcinfo, &key))
+        state_add_key(fcinfo, state, &key, 0);
+    PG_RETURN_POINTER(state);
 }
 
 QHT_FUNCTION(qht_count_timed_transfn)
@@ -178,7 +175,12 @@ QHT_FUNCTION(qht_count_timed_transfn)
 
     /* A row with no time is near no other. */
     if (!PG_ARGISNULL(kAtArgument) && transition_key(fcinfo, &key))
-        add_key(fcinfo, state, &key, time_on_clock(PG_GETARG_DATUM(kAtArgument), clock));
+    {
+        const int64 at = time_on_clock(PG_GETARG_DATUM(kAtArgument), clock);
+
+        watch_clock(&call_cache<TransitionCache>(fcinfo)->watch, &state->previous, at);
+        state_add_key(fcinfo, state, &key, at);
+    }
     PG_RETURN_POINTER(state);
 }
 
@@ -192,7 +194,7 @@ QHT_FUNCTION(qht_union_agg_transfn)
 
         filter_from_datum(PG_GETARG_DATUM(1), &filter);
         state = add_filter(fcinfo, state, &filter, false);
-        state->is_union = true;
+        state->flags |= kIsUnion;
     }
     if (state == nullptr)
         PG_RETURN_NULL();
@@ -206,89 +208,89 @@ QHT_FUNCTION(qht_agg_combinefn)
 
     if (other != nullptr)
     {
-        const QueryFilter keys = state_keys(other);
+        const QueryFilter keys = state_keys(fcinfo, other);
 
         state = add_filter(fcinfo, state, &keys.local.filter, keys.grows());
         state->keys.duplicates += keys.duplicates;
         state->keys.forgot |= keys.forgot;
-        state->has_template |= other->has_template;
-        state->is_union |= other->is_union;
+        state->flags |= other->flags;
         if (state->base == nullptr && other->base != nullptr)
-            keep_base(state, &other->base->filter);
+            state->base = copy_into(aggregate_context(fcinfo), PointerGetDatum(other->base));
     }
     if (state == nullptr)
         PG_RETURN_NULL();
     PG_RETURN_POINTER(state);
 }
 
-/* The bytes name nothing local to a server, so that a state can be finished on another. */
 QHT_FUNCTION(qht_agg_serialfn)
 {
     auto *state = state_argument<AggregateState>(fcinfo);
-    const QueryFilter keys = state_keys(state);
+    const QueryFilter keys = state_keys(fcinfo, state);
+    const int length = static_cast<int>(qht_filter_stored_bytes(&keys.local.filter));
     StringInfoData message;
 
     pq_begintypsend(&message);
     pq_sendint64(&message, keys.duplicates);
-    pq_sendbyte(&message, (state->has_template ? kHasTemplate : 0) |
-                              (state->is_union ? kIsUnion : 0) | (keys.forgot ? kForgot : 0) |
-                              (keys.grows() ? kGrows : 0));
-    send_filter(&message, &keys.local.filter);
+    pq_sendbyte(&message, state->flags);
+    pq_sendbyte(&message, keys.forgot ? 1 : 0);
+    pq_sendbyte(&message, keys.grows() ? 1 : 0);
+    pq_sendint32(&message, length);
+    enlargeStringInfo(&message, length);
+    qht_filter_store(&keys.local.filter, reinterpret_cast<uint8_t *>(message.data + message.len));
+    message.len += length;
     if (state->base != nullptr)
-        send_filter(&message, &state->base->filter);
+        pq_sendbytes(&message, reinterpret_cast<char *>(state->base),
+                     static_cast<int>(VARSIZE_ANY(state->base)));
     PG_RETURN_BYTEA_P(pq_endtypsend(&message));
 }
 
-/* The result is only ever the second argument of the combine function. */
+/* The result is only ever the second argument of the combine function, in the same query. */
 QHT_FUNCTION(qht_agg_deserialfn)
 {
-    const bytea *bytes = PG_GETARG_BYTEA_PP(0);
+    bytea *bytes = PG_GETARG_BYTEA_PP(0);
     auto *state = allocate<AggregateState>(CurrentMemoryContext);
-    StringInfoData message;
+    StringInfoData message = {VARDATA_ANY(bytes), static_cast<int>(VARSIZE_ANY_EXHDR(bytes)), 0, 0};
+    Filter keys;
 
-    initStringInfo(&message);
-    appendBinaryStringInfo(&message, VARDATA_ANY(bytes),
-                           static_cast<int>(VARSIZE_ANY_EXHDR(bytes)));
     state->keys.duplicates = pq_getmsgint64(&message);
+    state->flags = pq_getmsgbyte(&message);
+    state->keys.forgot = pq_getmsgbyte(&message) != 0;
+    state->keys.max_capacity = pq_getmsgbyte(&message) != 0 ? kMaxGrowingCapacity : 0;
 
-    const int flags = pq_getmsgbyte(&message);
-    const Filter keys = receive_filter(&message);
+    const int length = static_cast<int>(pq_getmsgint(&message, 4));
 
-    state->has_template = (flags & kHasTemplate) != 0;
-    state->is_union = (flags & kIsUnion) != 0;
-    state->keys.forgot = (flags & kForgot) != 0;
-    state->keys.max_capacity = (flags & kGrows) != 0 ? kMaxGrowingCapacity : 0;
+    check_status(qht_filter_open(
+        &keys, reinterpret_cast<const uint8_t *>(pq_getmsgbytes(&message, length)), length));
     local_borrow(&state->keys.local, &keys, CurrentMemoryContext);
-    if (message.cursor < message.len)
-    {
-        const Filter base = receive_filter(&message);
-
-        state->base = allocate<LocalFilter>(CurrentMemoryContext);
-        local_borrow(state->base, &base, CurrentMemoryContext);
-    }
-    pq_getmsgend(&message);
+    if (const int rest = message.len - message.cursor; rest != 0)
+        state->base =
+            static_cast<varlena *>(memcpy(palloc(rest), pq_getmsgbytes(&message, rest), rest));
     PG_RETURN_POINTER(state);
 }
 
+/* With no rows we return the template, lest an UPDATE wipe a stored filter with a NULL. */
 QHT_FUNCTION(qht_agg_finalfn)
 {
     auto *state = state_argument<AggregateState>(fcinfo);
-    Datum value;
 
-    if (state == nullptr && template_without_rows(fcinfo, &value))
-        return PointerGetDatum(PG_DETOAST_DATUM_COPY(value));
     if (state == nullptr)
-        PG_RETURN_NULL();
+    {
+        varlena *value = evaluate_template(fcinfo);
+
+        fcinfo->isnull = value == nullptr;
+        PG_RETURN_POINTER(value != nullptr ? pg_detoast_datum_copy(value) : nullptr);
+    }
     Assert(!state->keys.grows());
 
     const QueryFilter keys =
-        state->is_union ? conclude(fcinfo, state, "qht_union_agg", kUnionSizingHint)
-                        : conclude(fcinfo, state, "qht_agg",
-                                   "Pass a template that has room for a group's distinct keys, "
-                                   "as in qht_agg(key, qht_new(10000000)).");
+        (state->flags & kIsUnion) != 0
+            ? conclude(fcinfo, state, "qht_union_agg", kUnionSizingHint)
+            : conclude(fcinfo, state, "qht_agg",
+                       "Pass a template that has room for a group's distinct keys, "
+                       "as in qht_agg(key, qht_new(10000000)).");
 
     /* With neither key nor template the answer is NULL, which merges with a filter of any shape. */
-    if (!state->has_template && !state->is_union && keys.local.filter.key_kind == 0)
+    if ((state->flags & (kHasTemplate | kIsUnion)) == 0 && keys.local.filter.key_kind == 0)
         PG_RETURN_NULL();
     return filter_to_datum(&keys.local.filter);
 }

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "value/call.h"
+#include "value/clock.h"
 #include "value/spill.h"
 
 namespace qht
@@ -21,6 +22,7 @@ struct TransitionCache
 {
     KeyEncoder *encoder;
     SpillFile *spill_file;
+    ClockWatch watch;
 };
 
 MemoryContext aggregate_context(FunctionCallInfo fcinfo);
@@ -48,7 +50,10 @@ transition_key(FunctionCallInfo fcinfo, Key *key)
  */
 bool starting_filter(FunctionCallInfo fcinfo, bool timed, Filter *filter);
 
-/* For a final function that got no rows: the template, if it can be had without one. */
-bool template_without_rows(FunctionCallInfo fcinfo, Datum *value);
+/* The call's template, if the plan is enough to evaluate it; otherwise NULL. */
+Expr *template_in_plan(FunctionCallInfo fcinfo);
+
+/* Its value, for a final function.  NULL if there is none. */
+varlena *evaluate_template(FunctionCallInfo fcinfo);
 
 } // namespace qht

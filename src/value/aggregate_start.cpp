@@ -4,7 +4,7 @@
 #include "value/aggregate.h"
 
 #include "pg/datum.h"
-#include "value/clock.h"
+#include "pg/list.h"
 #include "value/shape.h"
 
 extern "C"
@@ -20,15 +20,14 @@ namespace qht
 namespace
 {
 
-const Plan *
-input_plan(const Plan *plan)
+Plan *
+first_input(Plan *plan)
 {
-    if (IsA(plan, Append))
-        return static_cast<Plan *>(linitial(reinterpret_cast<const Append *>(plan)->appendplans));
-    if (IsA(plan, MergeAppend))
-        return static_cast<Plan *>(
-            linitial(reinterpret_cast<const MergeAppend *>(plan)->mergeplans));
-    return outerPlan(plan);
+    const List *inputs = IsA(plan, Append)        ? castNode(Append, plan)->appendplans
+                         : IsA(plan, MergeAppend) ? castNode(MergeAppend, plan)->mergeplans
+                                                  : NIL;
+
+    return inputs != NIL ? static_cast<Plan *>(linitial(inputs)) : outerPlan(plan);
 }
 
 /*
@@ -36,22 +35,22 @@ input_plan(const Plan *plan)
  * down to the lower half, which has the user's arguments; NULL if the way is lost.
  */
 const Aggref *
-partial_half(const Aggref *upper, const Plan *plan)
+partial_half(const Aggref *upper, Plan *plan)
 {
-    const auto *entry = static_cast<const TargetEntry *>(linitial(upper->args));
+    const TargetEntry *entry = linitial_node(TargetEntry, upper->args);
 
     while (entry != nullptr && IsA(entry->expr, Var))
     {
-        const auto *column = reinterpret_cast<const Var *>(entry->expr);
+        const Var *column = castNode(Var, entry->expr);
+        List *source = NIL;
 
-        plan = input_plan(plan);
-        if (column->varno != OUTER_VAR || plan == nullptr)
-            return nullptr;
-        entry = get_tle_by_resno(plan->targetlist, column->varattno);
+        if (IsA(plan, CustomScan) && column->varno == INDEX_VAR)
+            source = castNode(CustomScan, plan)->custom_scan_tlist;
+        else if (column->varno == OUTER_VAR && (plan = first_input(plan)) != nullptr)
+            source = plan->targetlist;
+        entry = get_tle_by_resno(source, column->varattno);
     }
-    return entry != nullptr && IsA(entry->expr, Aggref)
-               ? reinterpret_cast<const Aggref *>(entry->expr)
-               : nullptr;
+    return entry != nullptr && IsA(entry->expr, Aggref) ? castNode(Aggref, entry->expr) : nullptr;
 }
 
 } // namespace
@@ -86,37 +85,43 @@ starting_filter(FunctionCallInfo fcinfo, bool timed, Filter *filter)
 }
 
 /*
- * An aggregate sees its arguments only through rows.  Given none, qht_agg(key, stored) would answer
- * NULL, and an UPDATE would wipe the stored filter with it.  So we evaluate the template here,
- * provided that it reads nothing of the missing rows: a constant, a parameter, an uncorrelated
- * subquery or a column of an outer query.
+ * An aggregate sees its arguments only through rows.  But a template that reads nothing of them can
+ * be evaluated anywhere: a constant, a parameter, an uncorrelated subquery or a column of an outer
+ * query.
  */
-bool
-template_without_rows(FunctionCallInfo fcinfo, Datum *value)
+Expr *
+template_in_plan(FunctionCallInfo fcinfo)
 {
     const Aggref *call = AggGetAggref(fcinfo);
+    const int nargs = call != nullptr ? list_length(call->aggargtypes) : 0;
 
-    if (call == nullptr)
-        return false;
+    if (nargs >= 2 && DO_AGGSPLIT_COMBINE(call->aggsplit))
+        call = partial_half(call, castNode(AggState, fcinfo->context)->ss.ps.plan);
+    if (nargs < 2 || call == nullptr || list_length(call->args) < nargs)
+        return nullptr;
 
-    const PlanState *node = &reinterpret_cast<AggState *>(fcinfo->context)->ss.ps;
-    const int nargs = list_length(call->aggargtypes);
+    Expr *argument = list_nth_node(TargetEntry, call->args, nargs - 1)->expr;
+    Node *tree = as_node(argument);
 
-    if (nargs < 2)
-        return false;
-    if (DO_AGGSPLIT_COMBINE(call->aggsplit))
-        call = partial_half(call, node->plan);
-    if (call == nullptr || list_length(call->args) < nargs)
-        return false;
+    return contain_var_clause(tree) || contain_subplans(tree) || contain_volatile_functions(tree)
+               ? nullptr
+               : argument;
+}
 
-    Expr *argument = static_cast<TargetEntry *>(list_nth(call->args, nargs - 1))->expr;
-    auto *tree = reinterpret_cast<Node *>(argument);
+varlena *
+evaluate_template(FunctionCallInfo fcinfo)
+{
+    Expr *argument = template_in_plan(fcinfo);
     bool null;
 
-    if (contain_var_clause(tree) || contain_subplans(tree) || contain_volatile_functions(tree))
-        return false;
-    *value = ExecEvalExpr(ExecInitExpr(argument, nullptr), node->ps_ExprContext, &null);
-    return !null;
+    if (argument == nullptr)
+        return nullptr;
+
+    const Datum value =
+        ExecEvalExpr(ExecInitExpr(argument, nullptr),
+                     castNode(AggState, fcinfo->context)->ss.ps.ps_ExprContext, &null);
+
+    return null ? nullptr : reinterpret_cast<varlena *>(DatumGetPointer(value));
 }
 
 } // namespace qht

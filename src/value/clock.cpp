@@ -15,6 +15,9 @@ namespace qht
 namespace
 {
 
+/* Rows in random order start with this many falls about once in 360,000 queries. */
+constexpr int64 kSuspiciousFalls = 8;
+
 Datum
 utc_time(Datum at, Oid clock)
 {
@@ -74,6 +77,20 @@ time_argument(FunctionCallInfo fcinfo, int argument, const Filter *filter)
         check_needs_no_time(filter, "Pass it as the argument \"at\", as in "
                                     "qht_add(filter, key, now()).");
     return time_on_clock(required_argument(fcinfo, argument, "at"), clock_type(fcinfo, argument));
+}
+
+void
+watch_clock(ClockWatch *watch, NotedTime *previous, int64 at)
+{
+    watch->has_risen |= previous->known && at > previous->at;
+    if (previous->known && at < previous->at && !watch->has_risen &&
+        ++watch->falls == kSuspiciousFalls)
+        ereport(WARNING,
+                (errmsg("rows come in descending order of time, so duplicates may be missed"),
+                 errdetail("They are taken for late arrivals, which never move a key's time back."),
+                 errhint("Order them by ascending time, or write qht_is_duplicate(key, at, within) "
+                         "OVER (ORDER BY at DESC), or use a bigint clock and negate it.")));
+    *previous = {true, at};
 }
 
 /* A qht_times is a timestamptz[] by another name.  The install script says why it exists. */

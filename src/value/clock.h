@@ -27,4 +27,20 @@ void check_needs_no_time(const Filter *filter, const char *hint);
 /* The argument `at`, which the call may lack.  A filter whose keys do not expire ignores it. */
 int64 time_argument(FunctionCallInfo fcinfo, int argument, const Filter *filter);
 
+struct NotedTime
+{
+    bool known;
+    int64 at;
+};
+
+/* One for each call in a query.  It starts as zeros. */
+struct ClockWatch
+{
+    bool has_risen;
+    int64 falls;
+};
+
+/* Warns once if the times of every group so far only fall.  *previous belongs to the group. */
+void watch_clock(ClockWatch *watch, NotedTime *previous, int64 at);
+
 } // namespace qht

@@ -3,7 +3,6 @@
  */
 #include "value/query_filter.h"
 
-#include "key/key.h"
 #include "pg/errors.h"
 #include "value/shape.h"
 
@@ -136,7 +135,7 @@ void
 make_room(QueryFilter *filter, const int64_t *times, size_t count)
 {
     const int64 capacity = promise_of(filter).capacity;
-    const bool timed = promise_of(filter).within != 0;
+    const bool timed = filter->is_timed();
     const auto coming = static_cast<int64>(count);
 
     for (size_t i = 0; timed && i < count; i++)
@@ -227,7 +226,7 @@ query_filter_merge(QueryFilter *filter, const Filter *other)
 
     int64 keys = filter->held;
 
-    Assert(promise_of(filter).within == 0);
+    Assert(!filter->is_timed());
     for_each_entry(other, [&keys](const Entry &) { keys++; });
     take_kind(&filter->local, other->key_kind);
     grow(filter, keys);

@@ -10,7 +10,7 @@
  */
 #pragma once
 
-#include "pg/local_filter.h"
+#include "value/call.h"
 
 namespace qht
 {
@@ -31,9 +31,7 @@ struct QueryFilter
     uint64 lateness;    /* the most by which a time has lagged behind the latest */
 
     bool grows() const { return max_capacity != 0; }
-
-    /* A key's hash as this filter takes it. */
-    Hash own_hash(Hash hash) const { return {hash.low, grows() ? hash.low : hash.high}; }
+    bool is_timed() const { return local.filter.shape.promise.within != 0; }
 
     /* Is it too large for the processor's cache, so that fetching its filter rows ahead pays? */
     bool outgrows_cache() const
@@ -46,8 +44,23 @@ struct QueryFilter
 void query_filter_start_growing(QueryFilter *filter, int64 within, MemoryContext context,
                                 int64 most_keys = kMaxGrowingCapacity);
 
-/* Streams keys in order.  Their hashes come from own_hash(), and times may be NULL if they are
- * unused. */
+/* Hashes a key that is to be streamed.  One that grows needs only 64 bits, which cost less. */
+inline Hash
+query_filter_hash(QueryFilter *filter, Key *key)
+{
+    Filter *own = &filter->local.filter;
+
+    fit_key(own, key);
+    own->key_kind = key->kind;
+    if (!filter->grows())
+        return qht_hash(&own->shape.hasher, key->bytes, key->length);
+
+    const uint64_t bits = qht_checksum(key->bytes, key->length);
+
+    return {bits, bits};
+}
+
+/* Streams keys in order.  times may be NULL unless keys expire. */
 void query_filter_stream(QueryFilter *filter, const Hash *hashes, const int64_t *times,
                          size_t count, Outcome *outcomes);
 

@@ -23,7 +23,7 @@ namespace
 struct RecordHeader
 {
     SpillPlace previous;
-    int length;
+    size_t length;
 };
 
 void
@@ -74,7 +74,7 @@ must_spill(FunctionCallInfo fcinfo, const Spill *spill)
 }
 
 void
-spill_record(FunctionCallInfo fcinfo, SpillFile **file, Spill *spill, const StringInfoData *record)
+spill_record(FunctionCallInfo fcinfo, SpillFile **file, Spill *spill, void *record, size_t length)
 {
     RecordHeader header = {};
 
@@ -91,20 +91,20 @@ spill_record(FunctionCallInfo fcinfo, SpillFile **file, Spill *spill, const Stri
     Assert(spill->file == nullptr || spill->file == *file);
 
     header.previous = spill->last;
-    header.length = record->len;
+    header.length = length;
     BufFileTell((*file)->file, &spill->last.segment, &spill->last.offset);
     BufFileWrite((*file)->file, &header, sizeof(header));
-    BufFileWrite((*file)->file, record->data, record->len);
+    BufFileWrite((*file)->file, record, length);
     spill->file = *file;
     spill->count++;
 }
 
 SpillReader::SpillReader(const Spill *spill)
-    : spill_(spill), places_(allocate<SpillPlace>(CurrentMemoryContext, spill->count))
+    : spill_(spill), places_(static_cast<SpillPlace *>(MemoryContextAllocHuge(
+                         CurrentMemoryContext, spill->count * sizeof(SpillPlace))))
 {
     SpillPlace place = spill->last;
 
-    initStringInfo(&record_);
     for (size_t i = spill->count; i > 0; i--)
     {
         places_[i - 1] = place;
@@ -112,19 +112,19 @@ SpillReader::SpillReader(const Spill *spill)
     }
 }
 
-StringInfo
+const void *
 SpillReader::next()
 {
     if (done_ == spill_->count)
         return nullptr;
 
-    const int length = read_header(spill_->file->file, places_[done_++]).length;
+    const size_t length = read_header(spill_->file->file, places_[done_++]).length;
 
-    resetStringInfo(&record_);
-    enlargeStringInfo(&record_, length);
-    read_exactly(spill_->file->file, record_.data, length);
-    record_.len = length;
-    return &record_;
+    if (record_ != nullptr)
+        pfree(record_);
+    record_ = palloc(length);
+    read_exactly(spill_->file->file, record_, length);
+    return record_;
 }
 
 } // namespace qht

@@ -33,8 +33,8 @@ struct Spill
 bool must_spill(FunctionCallInfo fcinfo, const Spill *spill);
 
 /* The groups of one aggregate share *file, which is opened at first need. */
-void spill_record(FunctionCallInfo fcinfo, SpillFile **file, Spill *spill,
-                  const StringInfoData *record);
+void spill_record(FunctionCallInfo fcinfo, SpillFile **file, Spill *spill, void *record,
+                  size_t length);
 
 /* Reads a group's records in the order of writing.  Nothing may be written to the file after. */
 class SpillReader
@@ -42,14 +42,14 @@ class SpillReader
 public:
     explicit SpillReader(const Spill *spill);
 
-    /* Returns NULL at the end.  A record lasts until the next call. */
-    StringInfo next();
+    /* Returns NULL at the end.  A record is aligned, and lasts until the next call. */
+    const void *next();
 
 private:
     const Spill *spill_;
     SpillPlace *places_;
     size_t done_ = 0;
-    StringInfoData record_;
+    void *record_ = nullptr;
 };
 
 } // namespace qht

@@ -5,14 +5,14 @@
  * so both are exact.
  *
  * Once the filter is too large for the processor's cache, most of a row's time would go to waiting
- * for memory.  We then read keys two rows ahead, so that memory answers while the executor works.
+ * for memory.  We then judge a batch of rows at once, and ask for each key's filter row as we read
+ * it, so that memory answers while the executor fetches the next.
  */
-#include "pg/compat.h"
 #include "pg/datum.h"
-#include "value/call.h"
 #include "value/clock.h"
 #include "value/query_filter.h"
 #include "value/shape.h"
+#include "value/window_clause.h"
 
 extern "C"
 {
@@ -29,10 +29,8 @@ namespace
 constexpr int kKeyArgument = 0;
 constexpr int kAtArgument = 1;
 
-/* Letting rows go costs the executor less if we do it for several at a time. */
-constexpr int64 kRowsPerMark = 16;
-
-constexpr int kRowsAhead = 2;
+/* The executor keeps this many rows for us.  Letting them go one by one would cost it more. */
+constexpr int kBatchRows = 16;
 
 /* Stand-ins for the type of a clock. */
 constexpr Oid kNoClock = InvalidOid;
@@ -43,13 +41,7 @@ struct CallCache
     KeyEncoder *encoder;
     bool is_volatile;
     bool warned;
-};
-
-struct RowKey
-{
-    bool present; /* false if the key or its time is NULL */
-    Hash hash;
-    int64_t at;
+    ClockWatch watch;
 };
 
 struct Partition
@@ -58,9 +50,12 @@ struct Partition
     bool started;
     bool limit_varies; /* it is not a constant, and has to be checked at each row */
     Oid clock;
+    NotedTime previous;
+    bool sorted_by_time; /* so no row is late, whichever way the times run */
+    uint64 travelled;    /* then the sum of the distances between rows */
 
-    RowKey rows[kRowsAhead + 1]; /* from the current row on */
-    int nrows;
+    int64 judged;                /* the rows before this position have their answers */
+    bool duplicates[kBatchRows]; /* by position, modulo kBatchRows */
 
     Filter *filter() { return &keys.local.filter; }
 };
@@ -166,77 +161,94 @@ check_same_limit(Partition *partition, int64 limit, const char *name)
                         errhint("Use a constant, or add it to PARTITION BY.")));
 }
 
-/* An argument of the row that lies so far ahead.  Sets *past if the partition has no such row. */
+/* An argument of the row that lies so far ahead.  Past the end of the partition it is NULL. */
 Datum
-argument_ahead(WindowObject window, int argument, int ahead, bool *null, bool *past)
+argument_ahead(WindowObject window, int argument, int ahead, bool *null)
 {
-    *past = false;
     return ahead == 0 ? WinGetFuncArgCurrent(window, argument, null)
                       : WinGetFuncArgInPartition(window, argument, ahead, WINDOW_SEEK_CURRENT,
-                                                 false, null, past);
+                                                 false, null, nullptr);
 }
 
-/* Appends the next row to partition->rows.  Returns false at the end of the partition. */
-bool
-read_row(WindowObject window, Partition *partition, KeyEncoder *encoder)
+/* A filter's time only moves forward, so in a sorted window it is the distance travelled. */
+int64
+time_of_row(Partition *partition, CallCache *cache, Datum time)
 {
-    const int ahead = partition->nrows;
-    RowKey row = {};
-    bool null = false;
-    bool past = false;
-    Key key;
+    if (partition->clock == TEXTOID)
+        time = OidInputFunctionCall(F_TIMESTAMPTZ_IN, TextDatumGetCString(time), InvalidOid, -1);
 
-    if (partition->clock == kRowClock)
-        row.at = WinGetCurrentPosition(window) + ahead;
-    else if (partition->clock != kNoClock)
+    const int64 at = time_on_clock(time, partition->clock);
+
+    if (!partition->sorted_by_time)
     {
-        Datum time = argument_ahead(window, kAtArgument, ahead, &null, &past);
-
-        if (!null && partition->clock == TEXTOID)
-            time =
-                OidInputFunctionCall(F_TIMESTAMPTZ_IN, TextDatumGetCString(time), InvalidOid, -1);
-        if (!null)
-            row.at = time_on_clock(time, partition->clock);
+        watch_clock(&cache->watch, &partition->previous, at);
+        return at;
     }
-
-    /* A row with no time is near no other. */
-    if (!null)
+    if (partition->previous.known)
     {
-        const Datum value = argument_ahead(window, kKeyArgument, ahead, &null, &past);
+        const auto [earlier, later] = std::minmax(at, partition->previous.at);
 
-        row.present = key_encode(encoder, &value, &null, &key);
+        /* A longer step would change no answer, and the sum could overflow. */
+        partition->travelled += std::min<uint64>(static_cast<uint64>(later) - earlier,
+                                                 partition->filter()->shape.promise.within);
     }
-    if (past)
-        return false;
-    if (row.present)
-    {
-        row.hash = partition->keys.own_hash(hash_key(partition->filter(), &key));
-        partition->filter()->key_kind = key.kind;
-    }
-    partition->rows[partition->nrows++] = row;
-    return true;
+    partition->previous = {true, at};
+    return static_cast<int64>(partition->travelled + PG_INT64_MIN);
 }
 
+/* Judges so many rows, from the current one on. */
 void
-read_ahead(WindowObject window, Partition *partition, KeyEncoder *encoder)
+judge_rows(WindowObject window, Partition *partition, CallCache *cache, int count)
 {
-    while (partition->nrows <= kRowsAhead)
+    Hash hashes[kBatchRows];
+    int64_t times[kBatchRows];
+    Outcome outcomes[kBatchRows];
+    bool *answers[kBatchRows];
+    size_t nkeys = 0;
+
+    for (int ahead = 0; ahead < count; ahead++)
     {
-        if (!read_row(window, partition, encoder))
-            return;
+        const int64 position = partition->judged++;
+        bool null = false;
+        Key key;
+
+        answers[nkeys] = &partition->duplicates[position % kBatchRows];
+        *answers[nkeys] = false;
+        times[nkeys] = position;
+        if (partition->clock != kNoClock && partition->clock != kRowClock)
+        {
+            const Datum time = argument_ahead(window, kAtArgument, ahead, &null);
+
+            /* A row with no time is near no other. */
+            if (null)
+                continue;
+            times[nkeys] = time_of_row(partition, cache, time);
+        }
+
+        const Datum value = argument_ahead(window, kKeyArgument, ahead, &null);
+
+        if (!key_encode(cache->encoder, &value, &null, &key))
+            continue;
+        hashes[nkeys] = query_filter_hash(&partition->keys, &key);
+        qht_filter_prefetch_row(partition->filter(), hashes[nkeys++]);
     }
-    if (const RowKey &farthest = partition->rows[kRowsAhead]; farthest.present)
-        qht_filter_prefetch_row(partition->filter(), farthest.hash);
-    if (const RowKey &next = partition->rows[1]; next.present)
-        qht_filter_prefetch_cell(partition->filter(), next.hash);
+    query_filter_stream(&partition->keys, hashes, partition->keys.is_timed() ? times : nullptr,
+                        nkeys, outcomes);
+    for (size_t i = 0; i < nkeys; i++)
+        *answers[i] = (outcomes[i] & kDuplicate) != 0;
 }
 
 bool
 is_duplicate(FunctionCallInfo fcinfo, Partition *partition, const char *sizing_hint)
 {
     WindowObject window = PG_WINDOW_OBJECT();
+    const int64 position = WinGetCurrentPosition(window);
+    const auto place = static_cast<int>(position % kBatchRows);
+
+    if (position < partition->judged)
+        return partition->duplicates[place];
+
     auto *cache = call_cache<CallCache>(fcinfo);
-    Outcome outcome = 0;
 
     if (cache->encoder == nullptr)
     {
@@ -245,25 +257,15 @@ is_duplicate(FunctionCallInfo fcinfo, Partition *partition, const char *sizing_h
     }
 
     /* This lets the executor free the rows before the current one. */
-    if (const int64 position = WinGetCurrentPosition(window); position % kRowsPerMark == 0)
+    if (place == 0)
         WinSetMarkPosition(window, position);
 
     /* A volatile argument is not evaluated for rows that the query may never ask for. */
-    if (partition->nrows > 0 || (!cache->is_volatile && partition->keys.outgrows_cache()))
-        read_ahead(window, partition, cache->encoder);
-    else
-        read_row(window, partition, cache->encoder);
-    Assert(partition->nrows > 0);
-
-    const RowKey row = partition->rows[0];
-
-    std::copy(partition->rows + 1, partition->rows + 1 + kRowsAhead, partition->rows);
-    partition->nrows--;
-    if (row.present)
-        query_filter_stream(&partition->keys, &row.hash, &row.at, 1, &outcome);
-    if ((outcome & kEvicted) != 0 && partition->keys.grows())
+    judge_rows(window, partition, cache,
+               !cache->is_volatile && partition->keys.outgrows_cache() ? kBatchRows - place : 1);
+    if (partition->keys.grows())
         warn_if_forgot(&partition->keys, &cache->warned, "qht_is_duplicate", sizing_hint);
-    return (outcome & kDuplicate) != 0;
+    return partition->duplicates[place];
 }
 
 } // namespace
@@ -323,17 +325,17 @@ QHT_FUNCTION(qht_is_duplicate_in_time)
 
         if (has_template)
             set_time_limit(&filter, within);
+
+        /* The keys of a template have their true times, and text does not sort by time. */
+        partition->sorted_by_time = (!has_template || filter_is_empty(&filter)) &&
+                                    partition->clock != TEXTOID &&
+                                    window_sorts_by_time(fcinfo, kKeyArgument, kAtArgument);
         start(partition, has_template ? &filter : nullptr, within);
     }
     else if (partition->limit_varies)
         check_same_limit(partition, time_limit(fcinfo, partition->clock), "within");
     PG_RETURN_BOOL(
         is_duplicate(fcinfo, partition, "Lower within, or divide the keys with PARTITION BY."));
-}
-
-QHT_FUNCTION(qht_window_support)
-{
-    PG_RETURN_POINTER(support_ignoring_frame(reinterpret_cast<Node *>(PG_GETARG_POINTER(0))));
 }
 
 } // namespace qht
