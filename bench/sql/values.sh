@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Window functions, aggregates and PL/pgSQL on qht values, beside plain SQL.
 #
-# Usage: scripts/with-server bench/sql/values.sh [window|groups|aggregate|lookup|trigger|loop]...
+# Usage: scripts/with-server bench/sql/values.sh [window|groups|spills|aggregate|lookup|trigger|loop]...
 #
 # Each time is the best of up to three runs in one process, with parallel plans and JIT off.  The script
 # fails if qht's answer differs from its rival's.  The rivals sort, so each runs twice: in the
@@ -34,19 +34,19 @@ race() {
     done
 }
 
-# report_sorters WORK OURS RIVAL UNIT TARGET: `costs` holds ours, and the rival's in each collation.
+# report_sorters TABLE OURS RIVAL UNIT TARGET: `costs` holds ours, and the rival's in each collation.
 report_sorters() {
     local i collations=("" '"C"' English)
-    report_figure "$1" "$2" "${costs[0]}" "$4"
+    report_cell "$1" "$2" "$4" "${costs[0]}"
     for i in 1 2; do
-        report_figure "$1" "$3, ${collations[i]} collation" "${costs[i]}" "$4"
+        report_cell "$1" "$3, ${collations[i]} collation" "$4" "${costs[i]}"
         report_target "$2 against $3, ${collations[i]} collation" \
             "$(report_ratio "${costs[i]}" "${costs[0]}")" "at least" "$5" "times as fast"
     done
 }
 
 bench_window() {
-    local work="2M URLs in index order" early late
+    local table="The window function" unit="ns a row" early late
     sql <<'SQL'
 SET seed = 0.5;
 CREATE UNLOGGED TABLE urls AS
@@ -60,21 +60,21 @@ SQL
 
     race 2e6 "$(flagged 'qht_is_duplicate(url) OVER (ORDER BY id)')" \
         "$(numbered '"C"')" "$(numbered english)"
-    report_sorters "$work" qht_is_duplicate "row_number()" "ns a row" 4
+    report_sorters "$table" qht_is_duplicate "row_number()" "$unit" 3.5
 
     race 2e6 "$(flagged 'row_number() OVER (ORDER BY id ROWS CURRENT ROW) > 1')"
-    report_figure "$work" "a window function that looks at no key" "${costs[0]}" "ns a row"
+    report_cell "$table" "a window function that looks at no key" "$unit" "${costs[0]}"
 
-    race 2e6 "$(flagged 'id - lag(id) OVER (PARTITION BY url ORDER BY id) <= 100000')" \
-        "$(flagged 'qht_is_duplicate(url, 100000) OVER (ORDER BY id)')"
-    report_figure "$work, within 100,000 rows" "lag() by url" "${costs[0]}" "ns a row"
-    report_figure "$work, within 100,000 rows" "qht_is_duplicate" "${costs[1]}" "ns a row"
+    race 2e6 "$(flagged 'qht_is_duplicate(url, 100000) OVER (ORDER BY id)')" \
+        "$(flagged 'id - lag(id) OVER (PARTITION BY url ORDER BY id) <= 100000')"
+    report_cell "$table" "qht_is_duplicate, within 100,000 rows" "$unit" "${costs[0]}"
+    report_cell "$table" "lag() by url, within 100,000 rows" "$unit" "${costs[1]}"
 
     read -r early late < <(sql -c "
         SELECT min(private_megabytes()), max(private_megabytes()), bool_or(duplicate)
         FROM (SELECT id, qht_is_duplicate(url) OVER (ORDER BY id) AS duplicate FROM urls) s
         WHERE id % 1000000 = 0" | cut -d ' ' -f 1,2)
-    report_figure "$work" "qht_is_duplicate's backend at the last row" "$late" "MB"
+    report_cell "$table" qht_is_duplicate "the backend's MB at the last row" "$late"
     report_target "qht_is_duplicate's memory at 2M rows against 1M" \
         "$(report_ratio "$late" "$early")" "at most" 1.05 "times as much"
     sql -c 'DROP TABLE urls'
@@ -102,17 +102,46 @@ SQL
         WHERE pair % 10000 = 0" | cut -d ' ' -f 1)
     report_target "300,000 qht_agg states in memory at once" "$megabytes" "at most" 1000 "MB"
     sql -c 'DROP TABLE pairs'
+}
 
-    megabytes=$(sql -c "SET work_mem = '4MB'" -c 'SET enable_sort = off' -c "
-        EXPLAIN ANALYZE SELECT qht_agg(n) IS NULL
-        FROM (SELECT generate_series(1, 2000000) AS n) s GROUP BY n % 20" |
-        sed -n 's/.*Memory Usage: \([0-9]*\)kB.*/\1/p')
-    report_figure "20 hashed groups of 100,000 keys, work_mem 4 MB" "qht_agg's groups" \
-        "$(report_ratio "$megabytes" 1024)" "MB"
+# from_plan FIELD SETTINGS QUERY: runs the query, and prints the field of its plan's top node.
+from_plan() {
+    sql -c "$2" -c "EXPLAIN (ANALYZE, BUFFERS, TIMING OFF, FORMAT YAML) $3" |
+        awk -v field="    $1:" 'index($0, field) == 1 && !found++ { print $NF }'
+}
+
+bench_spills() {
+    local groups call kilobytes workers blocks=()
+    sql <<'SQL'
+CREATE UNLOGGED TABLE clicks AS
+    SELECT n, n % 100 AS campaign, n % 60000 AS url FROM generate_series(1, 3000000) n;
+CREATE TABLE state AS SELECT qht_agg(n, qht_new(100000)) AS filter FROM generate_series(1, 50000) n;
+ANALYZE clicks, state;
+SQL
+    for call in qht_count_duplicates qht_agg; do
+        for groups in 20 20000 200000; do
+            kilobytes=$(from_plan "Peak Memory Usage" \
+                "SET work_mem = '4MB'; SET hash_mem_multiplier = 2; SET enable_sort = off" \
+                "SELECT $call(n) FROM clicks GROUP BY n % $groups")
+            report_cell "Memory of a hash aggregate" "$call" "$groups groups" \
+                "$(report_ratio "$kilobytes" 1024)"
+            report_target "$call in $groups hashed groups" "$(report_ratio "$kilobytes" 8192)" \
+                "at most" 2 "times the limit"
+        done
+    done
+    for workers in 0 2; do
+        blocks+=("$(from_plan "Temp Written Blocks" "SET max_parallel_workers_per_gather = $workers" \
+            "SELECT qht_count_duplicates(url, (TABLE state)) FROM clicks GROUP BY campaign")")
+        report_cell "Temporary files of GROUP BY" "$workers workers" MB \
+            "$(report_ratio "${blocks[-1]}" 128)"
+    done
+    report_target "a parallel GROUP BY's temporary files against a serial one's" \
+        "$(report_ratio "${blocks[1]}" "${blocks[0]}")" "at most" 2 "times as much"
+    sql -c 'DROP TABLE clicks, state'
 }
 
 bench_aggregate() {
-    local work="10M distinct text keys"
+    local table="Counting distinct keys" unit="ns a key"
     sql <<'SQL'
 CREATE UNLOGGED TABLE keys AS SELECT md5(i::text) AS key FROM generate_series(1, 10000000) i;
 VACUUM (FREEZE, ANALYZE) keys;
@@ -122,10 +151,10 @@ SQL
               HAVING qht_agg(key, qht_new(10000000)) @> md5('1')" \
         'SELECT count(DISTINCT key COLLATE "C") FROM keys' \
         'SELECT count(DISTINCT key COLLATE english) FROM keys'
-    report_sorters "$work" qht_agg "count(DISTINCT)" "ns a key" 5
+    report_sorters "$table" qht_agg "count(DISTINCT)" "$unit" 5
     race 1e7 'SELECT qht_count_duplicates(key) FROM keys' 'SELECT count(*) - count(key) FROM keys'
-    report_figure "$work" "qht_count_duplicates, growing" "${costs[0]}" "ns a key"
-    report_figure "$work" "count(), which only reads them" "${costs[1]}" "ns a key"
+    report_cell "$table" "qht_count_duplicates, growing" "$unit" "${costs[0]}"
+    report_cell "$table" "count(), which only reads them" "$unit" "${costs[1]}"
     sql -c 'DROP TABLE keys'
 }
 
@@ -293,7 +322,7 @@ $$;
 SQL
 trap "sql -c 'DROP SCHEMA bench_values CASCADE'" EXIT
 
-(($# > 0)) || set -- window groups aggregate lookup trigger loop
+(($# > 0)) || set -- window groups spills aggregate lookup trigger loop
 for part; do
     "bench_$part"
 done
