@@ -7,6 +7,8 @@
 #include "core/rows.h"
 #include "core/small_form.h"
 
+#include <algorithm>
+
 namespace qht
 {
 
@@ -17,23 +19,9 @@ namespace
  * Offsets in the header.  The hash key comes last, beyond the part of a value
  * that the server quotes in the context of an error.
  */
-enum HeaderField : size_t
-{
-    kVersionAt = 0,
-    kVariantAt = 1,
-    kFlagsAt = 2,
-    kFingerprintBitsAt = 3,
-    kBucketsAt = 4,
-    kRowsAt = 8,
-    kHeldAt = 12,
-    kCapacityAt = 16,
-    kFprAt = 24,
-    kMissRateAt = 32,
-    kWithinAt = 40,
-    kKeyKindAt = 48,
-    kDrawsAt = 56,
-    kHashKeyAt = 64,
-};
+constexpr size_t kVersionAt = 0;
+constexpr size_t kFlagsAt = 2;
+constexpr size_t kHashKeyAt = 64;
 
 static_assert(kHashKeyAt + kHashKeyBytes == kHeaderBytes);
 
@@ -47,23 +35,32 @@ enum HeaderFlag : uint8_t
     kKnownFlags = 15,
 };
 
+/* Calls visit(offset, field) for the other fields, each of which is stored at its own width. */
+template <class AnyFilter, class Visit>
 void
-store_double(uint8_t *bytes, double value)
+for_each_number(AnyFilter &filter, Visit visit)
 {
-    uint64_t word;
-
-    memcpy(&word, &value, sizeof(word));
-    store<uint64_t>(bytes, word);
+    visit(1, filter.shape.variant);
+    visit(3, filter.shape.fingerprint_bits);
+    visit(4, filter.shape.buckets);
+    visit(8, filter.shape.rows);
+    visit(12, filter.held);
+    visit(16, filter.shape.promise.capacity);
+    visit(24, filter.shape.promise.fpr);
+    visit(32, filter.shape.promise.miss_rate);
+    visit(40, filter.shape.promise.within);
+    visit(48, filter.key_kind);
+    visit(56, filter.draws);
 }
 
-double
-load_double(const uint8_t *bytes)
+/* Between the machine's byte order and little-endian, either way. */
+void
+copy_number(void *to, const void *from, size_t width)
 {
-    const auto word = load<uint64_t>(bytes);
-    double value;
+    auto *bytes = static_cast<uint8_t *>(memcpy(to, from, width));
 
-    memcpy(&value, &word, sizeof(value));
-    return value;
+    if constexpr (__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__)
+        std::reverse(bytes, bytes + width);
 }
 
 void
@@ -72,20 +69,11 @@ store_header(const Filter &filter, uint8_t *bytes)
     const Shape &shape = filter.shape;
 
     bytes[kVersionAt] = kFormatVersion;
-    bytes[kVariantAt] = static_cast<uint8_t>(shape.variant);
     bytes[kFlagsAt] = static_cast<uint8_t>(
         (filter.small ? kSmallFlag : 0) | (shape.promise.refresh ? kRefreshFlag : 0) |
         (shape.semi_sorted ? kSemiSortedFlag : 0) | (shape.hasher.keyed ? kKeyedFlag : 0));
-    bytes[kFingerprintBitsAt] = shape.fingerprint_bits;
-    store<uint32_t>(bytes + kBucketsAt, shape.buckets);
-    store<uint32_t>(bytes + kRowsAt, shape.rows);
-    store<uint32_t>(bytes + kHeldAt, filter.held);
-    store<uint64_t>(bytes + kCapacityAt, static_cast<uint64_t>(shape.promise.capacity));
-    store_double(bytes + kFprAt, shape.promise.fpr);
-    store_double(bytes + kMissRateAt, shape.promise.miss_rate);
-    store<uint64_t>(bytes + kWithinAt, static_cast<uint64_t>(shape.promise.within));
-    store<uint64_t>(bytes + kKeyKindAt, filter.key_kind);
-    store<uint64_t>(bytes + kDrawsAt, filter.draws);
+    for_each_number(filter, [bytes](size_t offset, const auto &field)
+                    { copy_number(bytes + offset, &field, sizeof(field)); });
     memcpy(bytes + kHashKeyAt, shape.hasher.key, kHashKeyBytes);
 }
 
@@ -95,21 +83,12 @@ load_header(Filter *filter, const uint8_t *bytes)
     Shape &shape = filter->shape;
     const uint8_t flags = bytes[kFlagsAt];
 
-    shape.variant = static_cast<Variant>(bytes[kVariantAt]);
     filter->small = (flags & kSmallFlag) != 0;
     shape.promise.refresh = (flags & kRefreshFlag) != 0;
     shape.semi_sorted = (flags & kSemiSortedFlag) != 0;
     shape.hasher.keyed = (flags & kKeyedFlag) != 0;
-    shape.fingerprint_bits = bytes[kFingerprintBitsAt];
-    shape.buckets = load<uint32_t>(bytes + kBucketsAt);
-    shape.rows = load<uint32_t>(bytes + kRowsAt);
-    filter->held = load<uint32_t>(bytes + kHeldAt);
-    shape.promise.capacity = static_cast<int64_t>(load<uint64_t>(bytes + kCapacityAt));
-    shape.promise.fpr = load_double(bytes + kFprAt);
-    shape.promise.miss_rate = load_double(bytes + kMissRateAt);
-    shape.promise.within = static_cast<int64_t>(load<uint64_t>(bytes + kWithinAt));
-    filter->key_kind = load<uint64_t>(bytes + kKeyKindAt);
-    filter->draws = load<uint64_t>(bytes + kDrawsAt);
+    for_each_number(*filter, [bytes](size_t offset, auto &field)
+                    { copy_number(&field, bytes + offset, sizeof(field)); });
     memcpy(shape.hasher.key, bytes + kHashKeyAt, kHashKeyBytes);
 }
 

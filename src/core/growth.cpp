@@ -158,9 +158,8 @@ qht_filter_init_full(Filter *filter, const Shape *shape, uint8_t *memory)
     *filter = {};
     filter->shape = *shape;
     filter->body = memory;
-    filter->writable = true;
     memset(memory, 0, body_bytes(*filter));
-    choose_stream_functions(filter);
+    qht_filter_allow_writes(filter);
 }
 
 uint64_t
