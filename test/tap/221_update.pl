@@ -6,6 +6,7 @@ use strict;
 use warnings;
 
 use PostgreSQL::Test::Utils;
+use QhtSession;
 use QhtTest;
 use Test::More;
 
@@ -116,5 +117,38 @@ for my $variant (
 		't|0', 'and so was each version on the way');
 	sql($node, 'DROP TABLE t, twin; TRUNCATE history');
 }
+
+# Some races, in a fixed order.  The first session begins, the second has to wait, and the first ends.
+my ($first, $second) = map { QhtSession->new($node) } 1, 2;
+my $pid = $second->sql('SELECT pg_backend_pid()');
+my $insert = q{INSERT INTO t VALUES (1, 0, 2, '2026-02-01')};
+
+sub race
+{
+	my ($options, $begin, $waiting, $end) = @_;
+
+	$first->sql(
+		qq{DROP TABLE IF EXISTS t; CREATE TABLE t (LIKE pattern); CREATE INDEX ON t (id);
+		SELECT qht_attach('t', '{id}', 1000, on_duplicate => 'update' $options);
+		INSERT INTO t VALUES (1, 0, 0, '2026-01-01');
+		$begin});
+	$second->start($waiting);
+	wait_until_blocked($node, $pid);
+	$first->sql($end);
+
+	my $error = $second->finish->{error};
+
+	return $error // $first->sql('SELECT v FROM t');
+}
+
+is(race("$by_time, refresh => true", 'BEGIN; SELECT FROM t FOR UPDATE', $insert, 'DELETE FROM t; COMMIT'),
+	2, 'a worker can delete the row that a duplicate waits for, which is then inserted');
+is(race('', 'BEGIN; UPDATE t SET id = 2', $insert, 'COMMIT'), '0 2', 'a row that has lost the key is left alone');
+is( race('', 'BEGIN; UPDATE t SET v = 1', "BEGIN ISOLATION LEVEL REPEATABLE READ; $insert; COMMIT", 'COMMIT'),
+	'40001', 'a change that the snapshot cannot see is a serialization failure');
+is( race(', forget_deleted => false',
+		'DELETE FROM t; INSERT INTO t VALUES (1); ' x 6 . 'DELETE FROM t; BEGIN; INSERT INTO t VALUES (1)',
+		$insert, 'COMMIT'),
+	2, 'writers take turns with a key that has outlived many rows');
 
 done_testing();

@@ -162,6 +162,27 @@ subtest 'options, through renames and a move' => sub {
 	is(filter_tables(), 0, 'and leaves nothing behind');
 };
 
+subtest 'updating the original' => sub {
+	fresh(', day int, v int, kept int', 'PARTITION BY LIST (day)');
+	run(q{
+		CREATE TABLE t1 PARTITION OF t FOR VALUES IN (1);
+		CREATE TABLE t2 PARTITION OF t FOR VALUES IN (2);
+		CREATE INDEX ON t (id);
+		SELECT qht_attach('t', '{id}', 8000, on_duplicate => 'update', update_columns => '{day,v}');
+		INSERT INTO t SELECT k, 1, 0, 0 FROM generate_series(1, 100) k;
+		ALTER TABLE t RENAME v TO version});
+
+	my $rows = 'SELECT day, version, kept, count(*) FROM t GROUP BY 1, 2, 3 ORDER BY 1, 2, 3';
+
+	run('INSERT INTO t SELECT k, 2, 1, 1 FROM generate_series(51, 150) k');
+	is(run($rows), "1|0|0|50\n2|1|0|50\n2|1|1|50", 'each shard updates its rows, across partitions');
+	move_shard($coordinator, shard_of($coordinator, 't', 1), 'block_writes');
+	sql($_, 'INSERT INTO t VALUES (1, 2, 2, 2), (2, 2, 2, 2), (3, 2, 2, 2)') for @workers;
+	run('BEGIN; INSERT INTO t SELECT id, 1, 9, 9 FROM t; ROLLBACK');
+	is(run($rows), "1|0|0|47\n2|1|0|50\n2|1|1|50\n2|2|0|3", 'after a move, through workers, and with a rollback');
+	is(run('SELECT update_columns FROM qht_filters'), '{day,version}', 'qht_filters names the columns');
+};
+
 subtest 'partitions' => sub {
 	fresh(', day int DEFAULT 1', 'PARTITION BY LIST (day)');
 	run(q{
@@ -295,6 +316,7 @@ subtest 'refusals' => sub {
 	refused("SELECT qht_attach('twice', '{id}')", 'to replicated table', 'replicated shards');
 	refused("SELECT qht_attach('t', '{id}', on_duplicate => 'divert', divert_to => 'near')",
 		'cannot divert', 'divert_to');
+	refused("SELECT qht_attach('t', '{id}', name => 'elsewhere.seen')", 'must be in its schema', 'another schema');
 	refused(
 		"SET citus.enable_unsafe_triggers = on;
 		 CREATE TRIGGER d BEFORE INSERT ON t FOR EACH ROW EXECUTE FUNCTION qht_dedup('seen', 'id')",
