@@ -89,10 +89,8 @@ void
 arrive_on_distributed_table(const Marker &marker)
 {
     const Oid target = marker.arguments.target;
-    Relation table = relation_open(target, NoLock);
 
-    check_distribution(parse_definition(table, marker.arguments));
-    relation_close(table, NoLock);
+    check_marker(marker);
     check_order_of_creation(target, get_trigger_oid(target, marker.trigger_name, false));
     if (marker.shard_capacity < capacity_of_shard(target, marker.arguments.capacity))
         ereport(WARNING,

@@ -156,21 +156,31 @@ find_marker(Oid table, const char *trigger_name)
     return nullptr;
 }
 
+Definition
+check_marker(const Marker &marker)
+{
+    Relation table = relation_open(marker.arguments.target, NoLock);
+    AttachArguments arguments = marker.arguments;
+
+    arguments.name = quote_identifier(arguments.name);
+
+    const Definition definition = parse_definition(table, arguments);
+
+    check_distribution(definition);
+    relation_close(table, NoLock);
+    return definition;
+}
+
 void
 write_marker(const Marker &marker)
 {
     const Oid target = marker.arguments.target;
-    Relation table = relation_open(target, ShareRowExclusiveLock);
-    const Definition definition = parse_definition(table, marker.arguments);
-
-    check_distribution(definition);
-
+    const Definition definition = check_marker(marker);
     const int settings = use_portable_settings();
     const References fields =
         references_text(definition, deparse_field, deparse_context_for("old", target));
 
     restore_settings(settings);
-    relation_close(table, NoLock);
     run_trigger_command(psprintf(
         "CREATE %sTRIGGER %s AFTER DELETE ON %s FOR EACH ROW WHEN (false AND ROW(%s) IS NULL) "
         "EXECUTE FUNCTION %s(%s, 'named=%s', 'shard_capacity=" INT64_FORMAT "', 'fields=%s')",

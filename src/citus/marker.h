@@ -42,7 +42,10 @@ List *markers_of(Oid table);
 /* The one whose trigger has this name, or NULL. */
 Marker *find_marker(Oid table, const char *trigger_name);
 
-/* Checks a marker against its distributed table, and creates or replaces it there. */
+/* Checks a marker against its distributed table, which the caller has locked. */
+Definition check_marker(const Marker &marker);
+
+/* The same, and then creates or replaces it there. */
 void write_marker(const Marker &marker);
 
 void drop_marker(const Marker &marker);
