@@ -35,32 +35,26 @@ DROP SCHEMA table_ddl_elsewhere;
 ALTER TABLE events ADD note text, ALTER id TYPE text, DROP again;
 INSERT INTO events VALUES (1), (2) RETURNING key;
 
--- The key's columns and the filter may not.
-ALTER TABLE events ALTER key TYPE text;
-ALTER TABLE events ALTER key TYPE int USING key + 1;
+-- The key's columns may change their type, but neither they nor the filter may be dropped.
+ALTER TABLE events ALTER key TYPE bigint;
+INSERT INTO events VALUES (1), (2) RETURNING key;
+ALTER TABLE events ALTER key TYPE int USING key - 1;
 ALTER TABLE events DROP key;
 DROP TABLE memory;
-INSERT INTO events VALUES (2), (3) RETURNING key;
+INSERT INTO events VALUES (0), (1), (2), (3) RETURNING key;
 
--- With CASCADE they do, and inserts stop until the table is detached.
+-- With CASCADE they may, and the rest goes with them.
 BEGIN;
 DROP TABLE memory CASCADE;
-SAVEPOINT s;
-INSERT INTO events VALUES (4);
-ROLLBACK TO s;
-SELECT qht_detach('events');
+SELECT count(*) FROM pg_trigger WHERE tgrelid = 'events'::regclass;
 INSERT INTO events VALUES (3) RETURNING key;
 ROLLBACK;
 
 BEGIN;
 ALTER TABLE events DROP key CASCADE;
 ALTER TABLE events ADD key int;
-SAVEPOINT s;
-INSERT INTO events (key) VALUES (3);
-ROLLBACK TO s;
-SELECT qht_detach('events');
 SELECT to_regclass('memory');
-INSERT INTO events (key) VALUES (3) RETURNING key;
+INSERT INTO events (key) VALUES (3), (3) RETURNING key;
 ROLLBACK;
 
 -- The same holds for the column that takes the mark.

@@ -8,7 +8,8 @@
 #include "citus/commands.h"
 #include "attach/session/reinserts.h"
 #include "attach/session/reservations.h"
-#include "attach/upkeep/watch.h"
+#include "attach/upkeep/in_passing.h"
+#include "attach/upkeep/sources.h"
 #include "pg/arguments.h"
 
 #include <sodium/core.h>
@@ -31,7 +32,8 @@ extern "C"
         qht::define_bypass_setting();
         qht::install_executor_hook();
         qht::install_citus_hooks();
-        qht::install_filter_hooks();
+        qht::install_source_callbacks();
+        qht::install_departure_callback();
         qht::install_reservation_callbacks();
         qht::install_reinsert_callbacks();
     }

@@ -77,7 +77,7 @@ is_replica_role()
 bool
 may_have_news()
 {
-    return wants_bypass() || has_dump_settings() || is_replica_role() || told != Told::Nothing;
+    return bypass_setting || has_dump_settings() || is_replica_role() || told != Told::Nothing;
 }
 
 void

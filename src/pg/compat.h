@@ -18,11 +18,11 @@ extern "C"
 #include "nodes/supportnodes.h"
 #include "pgstat.h"
 #include "storage/bufmgr.h"
+#include "storage/lock.h"
 #include "utils/acl.h"
 #include "utils/rangetypes.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
-#include "utils/tuplesort.h"
 #if PG_VERSION_NUM >= 140000
 #include "utils/multirangetypes.h"
 #endif
@@ -318,15 +318,26 @@ conflicts_in_indexes(ResultRelInfo *table, TupleTableSlot *row, EState *state, L
 }
 
 inline bool
-next_sorted_datum(Tuplesortstate *sort, Datum *value)
+lock_is_held(const LOCKTAG *tag, LOCKMODE mode)
 {
-    bool is_null;
-
-#if PG_VERSION_NUM >= 160000
-    return tuplesort_getdatum(sort, true, false, value, &is_null, nullptr);
+#if PG_VERSION_NUM >= 170000
+    return LockHeldByMe(tag, mode, false);
 #else
-    return tuplesort_getdatum(sort, true, value, &is_null, nullptr);
+    return LockHeldByMe(tag, mode);
 #endif
+}
+
+/* The id of a prepared transaction among the holders of a lock; invalid for any other holder. */
+inline TransactionId
+prepared_transaction(VirtualTransactionId holder)
+{
+#if PG_VERSION_NUM >= 170000
+    const bool is_prepared = holder.procNumber == INVALID_PROC_NUMBER;
+#else
+    const bool is_prepared = holder.backendId == InvalidBackendId;
+#endif
+
+    return is_prepared ? holder.localTransactionId : InvalidTransactionId;
 }
 
 } // namespace qht

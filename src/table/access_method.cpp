@@ -9,6 +9,7 @@
 #include "pg/compat.h"
 #include "pg/datum.h"
 #include "table/keys.h"
+#include "table/load.h"
 #include "table/pages.h"
 #include "table/scan.h"
 #include "table/settings.h"
@@ -52,7 +53,7 @@ answer_no(Arguments...)
 
 /* A value's keys go wherever they hash to, so the shard's number is not needed. */
 void
-insert_value(Relation relation, TupleTableSlot *slot, CommandId, int, BulkInsertStateData *)
+load_row(Relation relation, TupleTableSlot *slot, bool is_copy)
 {
     MemoryContext scratch =
         AllocSetContextCreate(CurrentMemoryContext, "qht shard", ALLOCSET_SMALL_SIZES);
@@ -66,7 +67,7 @@ insert_value(Relation relation, TupleTableSlot *slot, CommandId, int, BulkInsert
         Filter value;
 
         filter_from_datum(datum, &value);
-        load_value(&table, value);
+        load_value(&table, value, is_copy);
     }
     MemoryContextSwitchTo(caller);
     MemoryContextDelete(scratch);
@@ -75,11 +76,17 @@ insert_value(Relation relation, TupleTableSlot *slot, CommandId, int, BulkInsert
 }
 
 void
-insert_values(Relation relation, TupleTableSlot **slots, int count, CommandId command, int options,
-              BulkInsertStateData *state)
+insert_value(Relation relation, TupleTableSlot *slot, CommandId, int, BulkInsertStateData *)
+{
+    load_row(relation, slot, false);
+}
+
+void
+insert_values(Relation relation, TupleTableSlot **slots, int count, CommandId, int,
+              BulkInsertStateData *)
 {
     for (int i = 0; i < count; i++)
-        insert_value(relation, slots[i], command, options, state);
+        load_row(relation, slots[i], true);
 }
 
 /* Forgets the keys that the statement's scan found in a row. */
@@ -94,12 +101,12 @@ delete_shard(Relation relation, ItemPointer tid, CommandId command, Snapshot sna
     read_filter_table(&table, relation);
     if (!table.is_blank() && index < table.layout.home_pages)
     {
-        Entry *entries = allocate_entries(table);
+        KeyLister lister(table, nullptr);
 
-        count = list_keys(table, index, snapshot, nullptr, entries);
+        count = lister.list(index, snapshot);
         for (uint32_t i = 0; i < count; i++)
-            write_address(table, entries[i].address, Intent::Forget, DT_NOEND);
-        pfree(entries);
+            write_key(table, lister.entries[i].address, {Intent::Forget}, &lister.standings);
+        lister.release();
     }
     if (count > 0)
         return TM_Ok;

@@ -7,7 +7,6 @@
 #include "pg/compat.h"
 #include "key/key.h"
 #include "table/access_method.h"
-#include "table/hooks.h"
 #include "table/pages.h"
 #include "table/settings.h"
 
@@ -22,9 +21,6 @@ extern "C"
 namespace qht
 {
 
-TimestampTz (*before_filter_use_hook)(Relation filter) = nullptr;
-bool (*before_filter_load_hook)(const FilterTable &table, TimestampTz latest) = nullptr;
-
 namespace
 {
 
@@ -37,7 +33,7 @@ constexpr size_t kKindAt = kPageRowsAt;
 constexpr size_t kValueBytes = kHeaderBytes + kSlackBytes + kChecksumBytes;
 constexpr size_t kShapeBytes = sizeof(uint64_t) + kValueBytes;
 
-static_assert(kKindAt + kShapeBytes <= kRosterAt);
+static_assert(kKindAt + kShapeBytes <= kListAt);
 
 size_t
 value_offset(PageKind kind)
@@ -64,7 +60,6 @@ set_blank(FilterTable *table, Relation relation)
 {
     *table = {};
     table->relation = relation;
-    table->doubted_until = DT_NOBEGIN;
 }
 
 /* Fills in the table from a locked metapage, if it is initialized. */
@@ -115,20 +110,23 @@ with_random_secret(Hasher hasher)
 
 /*
  * Does a key have its fingerprint and its lifetime in both shapes?  A value must also have the
- * table's rows, unless the two formats give the same settings different rows.
+ * table's rows, unless an earlier format gave the same settings different rows.
  */
 bool
 can_load(const Shape &source, const TableShape &shape)
 {
-    TableShape format1;
+    for (const PageKind kind : {PageKind::Format1, page_kind(2, has_event_time(shape.kind))})
+    {
+        TableShape earlier;
 
-    if (matches_settings(source, shape))
-        return true;
-    if (shape.kind != PageKind::Format2 ||
-        qht_shape_paged(&format1, &shape.promise, PageKind::Format1) != Status::Ok)
-        return false;
-    format1.hasher = shape.hasher;
-    return format1.fingerprint_bits == shape.fingerprint_bits && matches_settings(source, format1);
+        if (qht_shape_paged(&earlier, &shape.promise, kind) != Status::Ok)
+            continue;
+        earlier.hasher = shape.hasher;
+        if (kind < shape.kind && earlier.fingerprint_bits == shape.fingerprint_bits &&
+            matches_settings(source, earlier))
+            return true;
+    }
+    return matches_settings(source, shape);
 }
 
 [[noreturn]] void
@@ -227,16 +225,6 @@ read_filter_table(FilterTable *table, Relation relation)
 
     relation->rd_amcache = MemoryContextAlloc(CacheMemoryContext, sizeof(FilterTable));
     *static_cast<FilterTable *>(relation->rd_amcache) = *table;
-}
-
-void
-use_filter_table(FilterTable *table, Relation relation)
-{
-    const TimestampTz doubted_until =
-        before_filter_use_hook != nullptr ? before_filter_use_hook(relation) : DT_NOBEGIN;
-
-    read_filter_table(table, relation);
-    table->doubted_until = doubted_until;
 }
 
 /* Of sessions that race to initialize a table, the first wins and the others take its secret. */

@@ -14,6 +14,7 @@
 
 extern "C"
 {
+#include "access/relation.h"
 #include "storage/block.h"
 #include "storage/lockdefs.h"
 #include "utils/relcache.h"
@@ -29,21 +30,12 @@ struct FilterTable
     PageLayout layout;
     uint64_t key_kind; /* zero while blank */
 
-    /* Readers take keys up to this time as absent; see before_filter_use_hook. */
-    TimestampTz doubted_until;
-
     bool is_blank() const { return key_kind == 0; }
-    int format() const { return shape.kind == PageKind::Format1 ? 1 : 2; }
+    int format() const { return format_of(shape.kind); }
     bool has_event_time() const { return layout.event_time; }
 
     /* The time of a key in this state, in microseconds; zero if keys have no times. */
     TimestampTz time_of(KeyState state) const { return state.time * layout.tick; }
-
-    bool is_doubted(KeyState state) const
-    {
-        return doubted_until != DT_NOBEGIN &&
-               (layout.window == 0 || time_of(state) <= doubted_until);
-    }
 };
 
 bool is_filter_table(Relation relation);
@@ -57,8 +49,17 @@ Relation open_filter_relation(Oid filter, LOCKMODE mode);
 /* Reads the metapage, and holds it against the table's definition. */
 void read_filter_table(FilterTable *table, Relation relation);
 
-/* The same after before_filter_use_hook, for whatever uses a filter apart from its triggers. */
-void use_filter_table(FilterTable *table, Relation relation);
+/* Calls run(table) with a filter open for writing. */
+template <class Run>
+void
+with_open_filter(Oid filter, Run run)
+{
+    FilterTable table;
+
+    read_filter_table(&table, open_filter_relation(filter, RowExclusiveLock));
+    run(&table);
+    relation_close(table.relation, NoLock);
+}
 
 /* Reads the metapage alone, for VACUUM, which must work whatever the definition says. */
 void read_metapage(FilterTable *table, Relation relation);

@@ -5,8 +5,7 @@
 
 #include "core/page/edit.h"
 #include "pg/compat.h"
-#include "pg/local_filter.h"
-#include "table/hooks.h"
+#include "pg/list.h"
 #include "table/pages.h"
 #include "table/transactions.h"
 
@@ -25,18 +24,34 @@ namespace qht
 namespace
 {
 
+/* A page's image takes as much WAL as about this many single writes. */
+constexpr size_t kWritesPerImage = 24;
+
+__attribute__((flatten)) void
+log_edit(const FilterTable &table, const LockedPair &pair, const Request &request, const Edit &edit)
+{
+    PageChange change(table.relation, edit.writes_home() ? pair.home : InvalidBuffer,
+                      edit.writes_front() ? pair.front : InvalidBuffer);
+
+    apply_edit({table.layout, pair.index, change.body(pair.home), change.body(pair.front)}, request,
+               edit,
+               [&change](const uint8_t *start, size_t length) { change.note(start, length); });
+    change.finish();
+}
+
 /* Plans and makes one edit, under one lock of the pages. */
 __attribute__((flatten)) Edit
-edit_pages(const FilterTable &table, uint32_t filter_row, Request request)
+edit_pages(const FilterTable &table, uint32_t filter_row, Request request,
+           const Standings &standings)
 {
     const LockedPair pair = lock_pair(table.relation, table.layout, filter_row, true);
     const PagePair pages = pair.pages(table.layout);
 
     /* The clock is read under the lock, so that a page's times do not run backward. */
-    request.now = table.has_event_time() ? request.at : current_tick(table.layout);
+    request.now = table.has_event_time() ? request.now : current_tick(table.layout);
 
     const Edit edit =
-        plan_edit(pages, request, Transactions(table.relation, home_block(pair.index)));
+        plan_edit(pages, request, Transactions(table.relation, home_block(pair.index)), standings);
     const bool counted = edit.is_last() && count_edit(pages, request, edit);
     const bool logs_counts = pages.front.exists() ? edit.writes_front() : edit.writes_home();
 
@@ -48,35 +63,34 @@ edit_pages(const FilterTable &table, uint32_t filter_row, Request request)
     return edit;
 }
 
-/* Does the chores that come first, and returns the last edit, or one that says to wait. */
-Edit
-try_write(const FilterTable &table, Address address, Intent intent, TimestampTz at,
-          TransactionId xid, TransactionId row_writer = kFrozenXid)
+/*
+ * Our id is assigned here, before any page is locked.  It also goes into the header of our WAL
+ * records, from which recovery learns never to hand it out again.
+ */
+Request
+request_for(const FilterTable &table, Address address, const KeyWrite &write)
 {
     const PageLayout &layout = table.layout;
+    TimestampTz at =
+        write.at == DT_NOEND && table.has_event_time() ? GetCurrentTimestamp() : write.at;
+
+    /* A cell may hold no id from before the table's horizon. */
+    const bool is_frozen =
+        write.is_settled &&
+        TransactionIdPrecedes(write.row_writer, table.relation->rd_rel->relfrozenxid);
 
     Assert(!table.is_blank() && address.row < table.shape.rows);
-    if (at == DT_NOEND && table.has_event_time())
-        at = GetCurrentTimestamp();
-
-    const Request request = {
-        intent, address.row % layout.rows_per_page,     address.fingerprint, xid,
-        0,      at == DT_NOEND ? at : layout.ticks(at), row_writer};
-
-    for (;;)
-    {
-        if (const Edit edit = edit_pages(table, address.row, request);
-            edit.is_last() || edit.kind == Edit::Wait)
-            return edit;
-        CHECK_FOR_INTERRUPTS();
-    }
-}
-
-KeyOutcome
-outcome_of(const FilterTable &table, const Edit &edit)
-{
-    return {edit.held, edit.changed, edit.held ? table.time_of({edit.time, 1}) : 0, edit.writer,
-            edit.evicted};
+    at = TIMESTAMP_NOT_FINITE(at) ? at : layout.ticks(at);
+    return {write.intent,
+            address.row % layout.rows_per_page,
+            address.fingerprint,
+            write.is_settled ? kFrozenXid : GetCurrentTransactionId(),
+            at,
+            at,
+            is_frozen ? kFrozenXid : write.row_writer,
+            layout.has_sources ? write.source : kRowless,
+            write.member,
+            write.basis};
 }
 
 void
@@ -113,35 +127,46 @@ make_commit_flush(Relation relation)
     XLogInsert(RM_XLOG_ID, XLOG_NOOP);
 }
 
-Address
-address_of_key(const FilterTable &table, const Key &key)
-{
-    return address_of(table.shape, qht_hash(&table.shape.hasher, key.bytes, key.length));
-}
-
-TimestampTz
-latest_time(const Filter &value)
-{
-    TimestampTz latest = DT_NOBEGIN;
-
-    if (value.shape.promise.within == 0)
-        return DT_NOEND;
-    for_each_entry(&value, [&latest](const Entry &entry) { latest = std::max(latest, entry.at); });
-    return latest;
-}
-
 /*
- * A filter row stands for a range of hashes.  If the value has other rows than the table, the key
- * goes into each of the table's rows that overlap its own.
+ * Makes the writes of one home page in a copy, and stores that.  Returns how many it made, which is
+ * fewer if one has to wait or to ask.
  */
-void
-load_entry(const FilterTable &table, const Entry &entry, uint64 value_rows)
+__attribute__((flatten)) size_t
+write_page(const FilterTable &table, const QueuedWrite *writes, const uint32 *order, size_t count,
+           const Standings &standings, int64 *new_keys)
 {
-    const uint64 start = uint64{entry.address.row} * table.shape.rows;
+    const PageLayout &layout = table.layout;
+    const LockedPair pair = lock_pair(table.relation, layout, writes[order[0]].address.row, true);
+    const Transactions transactions(table.relation, home_block(pair.index));
+    const int64 now = current_tick(layout);
+    uint8_t body[kPageBodyBytes];
+    const PagePair copy(layout, pair.index, body, nullptr);
+    size_t done = 0;
 
-    for (uint64 row = start / value_rows; row * value_rows < start + table.shape.rows; row++)
-        write_address(table, {static_cast<uint32_t>(row), entry.address.fingerprint},
-                      Intent::Remember, entry.at);
+    if (pair.pages(layout).lane_size() != 0)
+        log_edit(table, pair, {Intent::Add, 0, 0, 0, now, now},
+                 plan_drain(pair.pages(layout), transactions));
+    memcpy(body, body_of(BufferGetPage(pair.home)), kPageBodyBytes);
+    while (done < count)
+    {
+        const QueuedWrite &next = writes[order[done]];
+        Request request = request_for(table, next.address, next.write);
+
+        __builtin_prefetch(&writes[order[std::min(done + 8, count - 1)]]);
+        request.now = table.has_event_time() ? request.now : now;
+
+        const Edit edit = plan_edit(copy, request, transactions, standings);
+
+        if (edit.kind == Edit::Wait || edit.kind == Edit::Ask)
+            break;
+        if (edit.writes_home())
+            apply_edit(copy, request, edit, [](const uint8_t *, size_t) {});
+        done += edit.is_last() ? 1 : 0;
+        *new_keys += edit.changed && !edit.held ? 1 : 0;
+    }
+    overwrite_page(table.relation, pair.home, body);
+    pair.release();
+    return done;
 }
 
 } // namespace
@@ -160,114 +185,124 @@ hash_key(FilterTable *table, const Key &key)
 }
 
 KeyOutcome
-write_address(const FilterTable &table, Address address, Intent intent, TimestampTz at)
+write_key(const FilterTable &table, Address address, const KeyWrite &write, Standings *standings)
 {
-    /*
-     * The id is assigned before any page is locked.  It also goes into the header of our WAL
-     * records, from which recovery learns never to hand it out again.
-     */
-    const TransactionId xid = GetCurrentTransactionId();
+    const Request request = request_for(table, address, write);
 
     for (;;)
     {
-        const Edit edit = try_write(table, address, intent, at, xid);
+        Edit edit = edit_pages(table, address.row, request, *standings);
+        const bool is_hit = write.intent == Intent::Check && edit.is_last() && edit.held;
 
-        if (edit.is_last())
+        /* In the older formats, one answer serves for all keys. */
+        if (is_hit && !table.layout.has_sources)
         {
-            if (intent == Intent::Check && edit.held)
-                make_commit_flush(table.relation);
-            return outcome_of(table, edit);
+            if (standings->known(kRowless).kind == Standing::Unknown &&
+                !standings->learn(table, kRowless))
+                continue;
+            edit.held = standings->counts(table, kRowless);
         }
-        wait_for(table.relation, edit.writer);
+        if (is_hit)
+            make_commit_flush(table.relation);
+
+        /* Forget takes the key from one place at a time. */
+        if (edit.is_last() ? write.intent != Intent::Forget || !edit.changed
+                           : (edit.kind == Edit::Wait && write.is_settled) ||
+                                 (edit.kind == Edit::Ask && write.is_under_lock))
+            return {edit.held,   edit.changed,    edit.held ? table.time_of({edit.time, 1}) : 0,
+                    edit.writer, !edit.is_last(), edit.source};
+        if (edit.kind == Edit::Ask && standings->learn(table, edit.source) &&
+            write.intent == Intent::Check)
+            edit.writer = standings->known(edit.source).decided_by;
+        if ((edit.kind == Edit::Wait || edit.kind == Edit::Ask) &&
+            TransactionIdIsValid(edit.writer))
+        {
+            wait_for(table.relation, edit.writer);
+            standings->forget();
+        }
         CHECK_FOR_INTERRUPTS();
     }
 }
 
-KeyOutcome
-write_key(const FilterTable &table, Hash hash, Intent intent, TimestampTz at)
-{
-    return write_address(table, address_of(table.shape, hash), intent, at);
-}
-
-TransactionId
-write_settled_key(const FilterTable &table, Hash hash, Intent intent, TimestampTz at,
-                  TransactionId row_writer, KeyOutcome *outcome)
-{
-    Assert(intent == Intent::Add || intent == Intent::Remember);
-
-    /* A cell may hold no id from before the table's horizon, and needs none that all see. */
-    if (TransactionIdPrecedes(row_writer, table.relation->rd_rel->relfrozenxid) ||
-        TransactionIdIsCurrentTransactionId(row_writer) ||
-        visible_to_all(table.relation, row_writer))
-        row_writer = kFrozenXid;
-
-    const Edit edit =
-        try_write(table, address_of(table.shape, hash), intent, at, kFrozenXid, row_writer);
-
-    if (!edit.is_last())
-        return edit.writer;
-    *outcome = outcome_of(table, edit);
-    return InvalidTransactionId;
-}
-
-bool
-check_key(FilterTable *table, const Key &key)
-{
-    const Hash hash = hash_key(table, key);
-
-    return write_key(*table, hash, Intent::Check, DT_NOEND).held;
-}
-
+/* A counting sort, which keeps the order of each page's writes. */
 void
-forget_key(FilterTable *table, const Key &key)
+write_keys(const FilterTable &table, const QueuedWrite *writes, size_t count, Standings *standings,
+           int64 *new_keys)
 {
-    if (table->is_blank())
-        return;
-    key_check_kind(table->key_kind, key.kind);
-    write_address(*table, address_of_key(*table, key), Intent::Forget, DT_NOEND);
+    const uint32 pages = table.layout.home_pages;
+    const auto page_of = [&](size_t i)
+    { return writes[i].address.row / table.layout.rows_per_page; };
+    auto *ends = allocate<uint32>(CurrentMemoryContext, pages + 1);
+    auto *order = allocate<uint32>(CurrentMemoryContext, count);
+
+    for (size_t i = 0; i < count; i++)
+    {
+        ends[page_of(i) + 1]++;
+        if (!writes[i].write.is_settled)
+            GetCurrentTransactionId();
+    }
+    for (uint32 page = 1; page < pages; page++)
+        ends[page] += ends[page - 1];
+    for (size_t i = 0; i < count; i++)
+        order[ends[page_of(i)]++] = static_cast<uint32>(i);
+    for (size_t done = 0; done < count;)
+    {
+        const size_t end = ends[page_of(order[done])];
+
+        CHECK_FOR_INTERRUPTS();
+        if (end - done >= kWritesPerImage)
+            done += write_page(table, writes, order + done, end - done, *standings, new_keys);
+        if (done == end)
+            continue;
+
+        const QueuedWrite &next = writes[order[done++]];
+        const KeyOutcome outcome = write_key(table, next.address, next.write, standings);
+
+        *new_keys += outcome.changed && !outcome.held ? 1 : 0;
+    }
+    pfree(ends);
+    pfree(order);
 }
 
-bool
-peek_key(const FilterTable &table, const Key &key)
+List *
+places_of_key(const FilterTable &table, Hash hash)
 {
-    if (table.is_blank())
-        return false;
-    key_check_kind(table.key_kind, key.kind);
-
-    const Address address = address_of_key(table, key);
+    const Address address = address_of(table.shape, hash);
     const LockedPair pair = lock_pair(table.relation, table.layout, address.row, false);
     const PagePair pages = pair.pages(table.layout);
-    const KeyState state =
-        History(pages, address.row % table.layout.rows_per_page, address.fingerprint)
-            .state(Transactions(table.relation, home_block(pair.index)));
+    const Cells cells(pages, address.row % table.layout.rows_per_page, address.fingerprint);
+    List *places = NIL;
 
+    for (uint32_t index = 0; index < cells.size(); index++)
+    {
+        const History history(cells, cells.place(index));
+        const KeyState state = history.state(Transactions(table.relation, home_block(pair.index)));
+
+        if (!history.starts_at(index) || !table.layout.is_live(state, current_tick(table.layout)))
+            continue;
+        places = lappend(places, allocate<HeldKey>(CurrentMemoryContext));
+        *static_cast<HeldKey *>(llast(places)) = {address.fingerprint, cells.place(index), state,
+                                                  cells.size() > history.size()};
+    }
     pair.release();
-    return table.layout.is_near(state, current_tick(table.layout)) && !table.is_doubted(state);
+    return places;
 }
 
-void
-load_value(FilterTable *table, const Filter &value)
+bool
+peek_key(const FilterTable &table, Hash hash, Standings::Mend mend)
 {
-    /* A value that was never given a key has no kind of key to initialize the table with. */
-    if (value.key_kind == 0)
-        return;
-    if (before_filter_load_hook != nullptr && !before_filter_load_hook(*table, latest_time(value)))
-        return;
-    initialize_filter_table(table, value.key_kind, &value.shape);
-    for_each_entry(&value,
-                   [&](const Entry &entry) { load_entry(*table, entry, value.shape.rows); });
-}
+    Standings standings(mend);
 
-__attribute__((flatten)) void
-log_edit(const FilterTable &table, const LockedPair &pair, const Request &request, const Edit &edit)
-{
-    PageChange change(table.relation, edit.writes_home() ? pair.home : InvalidBuffer,
-                      edit.writes_front() ? pair.front : InvalidBuffer);
-
-    apply_edit({table.layout, pair.index, change.body(pair.home), change.body(pair.front)}, request,
-               edit,
-               [&change](const uint8_t *start, size_t length) { change.note(start, length); });
-    change.finish();
+    for (const HeldKey *held : each<HeldKey>(places_of_key(table, hash)))
+    {
+        if (!table.layout.is_near(held->state, current_tick(table.layout)))
+            continue;
+        if (!standings.learn(table, held->place.source))
+            return peek_key(table, hash, nullptr);
+        if (standings.counts(table, held->place.source))
+            return true;
+    }
+    return false;
 }
 
 } // namespace qht

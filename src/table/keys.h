@@ -4,19 +4,44 @@
  */
 #pragma once
 
-#include "core/filter.h"
 #include "core/page/edit.h"
 #include "key/key.h"
-#include "table/filter_table.h"
 #include "table/pages.h"
+#include "table/standings.h"
 
 namespace qht
 {
 
+struct KeyWrite
+{
+    Intent intent;
+
+    /*
+     * DT_NOEND stands for the current time.  On the server's clock, Check and Remove ignore this, a
+     * time in the future counts as now, and one that has expired changes nothing.
+     */
+    TimestampTz at = DT_NOEND;
+
+    uint32 source = kRowless;
+    Oid member = InvalidOid;
+    Basis basis = Basis::NoRow;
+
+    /* The xmin of a row that is being removed, or whose key is settled. */
+    TransactionId row_writer = kFrozenXid;
+
+    /*
+     * The row has been committed, and its key counts at once and for good.  Such a write never
+     * waits.  If our own transaction has the key, it shares our fate all the same.
+     */
+    bool is_settled = false;
+
+    /* The caller holds a page's lock, so such a write may not read the catalogs either. */
+    bool is_under_lock = false;
+};
+
 struct KeyOutcome
 {
-    /* Before this write the key was live; with event time, within the window of the write's time.
-     */
+    /* Before this write the key was live; with event time, near the write's time. */
     bool held;
 
     /* The write changed the key's time or its copies. */
@@ -32,44 +57,49 @@ struct KeyOutcome
      */
     TransactionId writer;
 
-    /* The write pushed out a live key. */
-    bool evicted;
+    /*
+     * A settled write did nothing, since that transaction is running.  If there is none, it has to
+     * learn how this source stands.
+     */
+    bool is_blocked;
+    uint32 source;
 };
 
 /* Initializes a blank table, checks the key's kind, and hashes the key. */
 Hash hash_key(FilterTable *table, const Key &key);
 
-/*
- * Writes as part of the current transaction, after waiting for any other that has written the key.
- * DT_NOEND stands for the current time.  On the server's clock, Check and Remove ignore `at`, a
- * time in the future counts as now, and one that has expired changes nothing.
- */
-KeyOutcome write_key(const FilterTable &table, Hash hash, Intent intent, TimestampTz at);
-KeyOutcome write_address(const FilterTable &table, Address address, Intent intent, TimestampTz at);
+/* Writes as part of the current transaction, after waiting for any other that has the key. */
+KeyOutcome write_key(const FilterTable &table, Address address, const KeyWrite &write,
+                     Standings *standings);
+
+inline KeyOutcome
+write_key(const FilterTable &table, Hash hash, const KeyWrite &write,
+          Standings::Mend mend = nullptr)
+{
+    Standings standings(mend);
+
+    return write_key(table, address_of(table.shape, hash), write, &standings);
+}
+
+/* A write for a whole page's turn. */
+struct QueuedWrite
+{
+    Address address;
+    KeyWrite write;
+};
+
+/* The same as writing each in turn, but a page that gets many is locked and logged once. */
+void write_keys(const FilterTable &table, const QueuedWrite *writes, size_t count,
+                Standings *standings, int64 *new_keys);
 
 /*
- * An Add or a Remember that counts at once and for good, for a row that row_writer has committed. A
- * snapshot sees the key if it sees that transaction.  This never waits: if another transaction has
- * the key, it changes nothing and returns that transaction, and otherwise InvalidTransactionId.  If
- * our own transaction has the key, the write shares its fate.
+ * The HeldKeys of a key, whether or not their sources count, going by the transactions that have
+ * committed and our own.
  */
-TransactionId write_settled_key(const FilterTable &table, Hash hash, Intent intent, TimestampTz at,
-                                TransactionId row_writer, KeyOutcome *outcome);
+List *places_of_key(const FilterTable &table, Hash hash);
 
-/* Is it a duplicate now?  If not, it is remembered. */
-bool check_key(FilterTable *table, const Key &key);
-
-void forget_key(FilterTable *table, const Key &key);
-
-/* Is it a duplicate now, going by the transactions that have committed and our own? */
-bool peek_key(const FilterTable &table, const Key &key);
-
-/* Remembers the keys of a value that a table of the same settings has given. */
-void load_value(FilterTable *table, const Filter &value);
-
-/* Carries out and logs a planned edit that writes, on pages that are locked exclusively. */
-void log_edit(const FilterTable &table, const LockedPair &pair, const Request &request,
-              const Edit &edit);
+/* Is it a duplicate now? */
+bool peek_key(const FilterTable &table, Hash hash, Standings::Mend mend);
 
 /* The server's clock in the table's ticks, or zero if keys have no times. */
 int64 current_tick(const PageLayout &layout);

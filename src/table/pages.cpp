@@ -54,8 +54,8 @@ header_of(Page page)
 int
 errhint_rebuild()
 {
-    return errhint("Call qht_reset() to empty the filter, or qht_detach() and qht_attach() to "
-                   "build it again from its table.");
+    return errhint("Call qht_rebuild() to build the filter again from its table, or qht_reset() to "
+                   "empty it.");
 }
 
 /* The server's own errors about a block that it cannot read get our hint too. */

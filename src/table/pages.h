@@ -2,9 +2,9 @@
  * The pages of a filter table in shared buffers: reading, checking, changing and allocating them.
  *
  * Block 0 is the metapage.  Then come the home pages and the front pages, as core/page/page.h lays
- * them out, and then any blocks of the roster.  All have the server's standard header and no line
- * pointers.  Until a page's cells are first written they count as its hole, so that making a filter
- * writes little WAL.
+ * them out, and then any blocks of the list of sources.  All have the server's standard header and
+ * no line pointers.  Until a page's cells are first written they count as its hole, so that making
+ * a filter writes little WAL.
  */
 #pragma once
 
@@ -24,8 +24,8 @@ namespace qht
 
 constexpr BlockNumber kMetaBlock = 0;
 
-/* The metapage's body belongs to the roster from this offset on. */
-constexpr size_t kRosterAt = 512;
+/* The metapage's body belongs to the list of sources from this offset on. */
+constexpr size_t kListAt = 512;
 
 inline BlockNumber
 home_block(uint32_t index)

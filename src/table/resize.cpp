@@ -32,11 +32,7 @@ namespace
 struct SavedRow
 {
     size_t count;
-    struct
-    {
-        uint64_t fingerprint;
-        KeyState state;
-    } keys[kMaxQueueBuckets];
+    HeldKey keys[kMaxQueueBuckets];
 };
 
 void
@@ -45,44 +41,6 @@ read_saved(BufFile *file, void *into, size_t length)
     if (BufFileRead(file, into, length) != length)
         ereport(ERROR, (errcode_for_file_access(),
                         errmsg("could not read from the temporary file of a resize: %m")));
-}
-
-/* Saves the metapage and the blocks after the cells, and returns how many blocks that makes. */
-BlockNumber
-save_roster(const FilterTable &table, BufFile *file)
-{
-    const BlockNumber end = RelationGetNumberOfBlocks(table.relation);
-    uint8_t body[kPageBodyBytes];
-    BlockNumber saved = 0;
-
-    for (BlockNumber block = kMetaBlock;
-         block < end && copy_page(table.relation, block, false, body);
-         block = block == kMetaBlock ? block_count(table.shape) : block + 1)
-    {
-        memset(body, 0, block == kMetaBlock ? kRosterAt : 0);
-        BufFileWrite(file, body, kPageBodyBytes);
-        saved++;
-    }
-    return saved;
-}
-
-/* This comes before the metapage is initialized. */
-void
-restore_roster(Relation relation, const TableShape &shape, BufFile *file, BlockNumber saved)
-{
-    const BlockNumber last_of_cells = block_count(shape) - 1;
-    uint8_t body[kPageBodyBytes];
-
-    allocate_blocks(relation, last_of_cells + std::max<BlockNumber>(saved, 1));
-    for (BlockNumber i = 0; i < saved; i++)
-    {
-        read_saved(file, body, kPageBodyBytes);
-
-        const Buffer buffer = lock_page(relation, i == 0 ? kMetaBlock : last_of_cells + i, true);
-
-        overwrite_page(relation, buffer, body);
-        UnlockReleaseBuffer(buffer);
-    }
 }
 
 /* Our lock has waited out every other writer, and our own writes cannot be undone without this. */
@@ -100,9 +58,7 @@ save_keys(const FilterTable &table, BufFile *file)
         for_each_key(pair.pages(table.layout), row % table.layout.rows_per_page,
                      current_tick(table.layout),
                      Transactions(table.relation, home_block(pair.index)),
-                     [&saved](uint64_t fingerprint, KeyState state) {
-                         saved.keys[saved.count++] = {fingerprint, state};
-                     });
+                     [&saved](const HeldKey &key) { saved.keys[saved.count++] = key; });
         pair.release();
         BufFileWrite(file, &saved, offsetof(SavedRow, keys) + saved.count * sizeof(saved.keys[0]));
     }
@@ -113,7 +69,7 @@ save_keys(const FilterTable &table, BufFile *file)
  * rather than some that came after it.
  */
 void
-restore_keys(const FilterTable &table, uint32_t multiple, BufFile *file)
+restore_keys(const FilterTable &table, uint32_t multiple, BufFile *file, const uint32 *source)
 {
     const PageLayout &layout = table.layout;
     const TransactionId xid = GetCurrentTransactionId();
@@ -138,8 +94,14 @@ restore_keys(const FilterTable &table, uint32_t multiple, BufFile *file)
                 read_saved(file, saved.keys, saved.count * sizeof(saved.keys[0]));
             }
             for (size_t k = 0; k < saved.count; k++)
-                page.queue(i).push({saved.keys[k].fingerprint,
-                                    page.pack({xid, false, true, {}, saved.keys[k].state, 0})});
+            {
+                const HeldKey &key = saved.keys[k];
+                const Place place = {source != nullptr ? *source : key.place.source,
+                                     layout.keeps_each_time ? key.state.time : 0};
+
+                page.queue(i).push(
+                    {key.fingerprint, page.pack({xid, false, true, {}, key.state, 0, place})});
+            }
             has_keys |= saved.count != 0;
         }
         if (has_keys)
@@ -169,7 +131,7 @@ restore_counts(const FilterTable &table, const FilterStatistics &counts)
 }
 
 TableShape
-grown_shape(const FilterTable &table, int64 capacity)
+grown_shape(const FilterTable &table, int64 capacity, int format)
 {
     Promise promise = table.shape.promise;
     TableShape shape;
@@ -183,18 +145,19 @@ grown_shape(const FilterTable &table, int64 capacity)
              errhint("Make a new filter, with qht_detach() and qht_attach() or with "
                      "qht_create_filter().")));
     promise.capacity = capacity;
-    if (const Status status = qht_shape_grown(&shape, &table.shape, capacity); status != Status::Ok)
+    if (const Status status = qht_shape_grown(&shape, &table.shape, capacity, format);
+        status != Status::Ok)
         report_promise(status, &promise);
     return shape;
 }
 
 void
-replace_storage(const FilterTable &old, const TableShape &shape)
+replace_storage(const FilterTable &old, const TableShape &shape, uint32 source)
 {
     Relation relation = old.relation;
     const FilterStatistics counts = gather_statistics(old, 1);
     BufFile *file = BufFileCreateTemp(false);
-    const BlockNumber roster_blocks = save_roster(old, file);
+    SourceList list = lock_sources(old);
 
     if (!old.is_blank())
         save_keys(old, file);
@@ -204,14 +167,17 @@ replace_storage(const FilterTable &old, const TableShape &shape)
 
     set_new_storage(relation);
     forget_metapage(relation);
-    restore_roster(relation, shape, file, roster_blocks);
+    allocate_blocks(relation, block_count(shape));
+    list.header.first_block = block_count(shape);
+    save_and_unlock_sources(&list);
     if (!old.is_blank())
     {
         FilterTable table;
 
         Assert(shape.rows % old.shape.rows == 0 && shape.buckets >= old.shape.buckets);
         initialize_storage(&table, relation, shape, old.key_kind);
-        restore_keys(table, shape.rows / old.shape.rows, file);
+        restore_keys(table, shape.rows / old.shape.rows, file,
+                     old.layout.has_sources ? nullptr : &source);
         restore_counts(table, counts);
     }
     BufFileClose(file);
@@ -220,7 +186,7 @@ replace_storage(const FilterTable &old, const TableShape &shape)
 } // namespace
 
 void
-resize_filter_table(Oid filter, int64 capacity)
+rewrite_filter_table(Oid filter, int64 capacity, int format, uint32 source)
 {
     Relation relation = open_filter_relation(filter, AccessExclusiveLock);
     FilterTable table;
@@ -228,13 +194,14 @@ resize_filter_table(Oid filter, int64 capacity)
     CheckTableNotInUse(relation, "qht_resize()");
     read_filter_table(&table, relation);
 
-    const TableShape shape = grown_shape(table, capacity);
-    const bool is_same = capacity == table.shape.promise.capacity && table.format() == 2;
+    const bool is_same = capacity == table.shape.promise.capacity && format == table.format();
+    const TableShape shape = is_same ? table.shape : grown_shape(table, capacity, format);
 
-    if (!is_same)
-        replace_storage(table, shape);
+    replace_storage(table, shape, source);
     table_close(relation, NoLock);
-    if (!is_same)
+    if (is_same)
+        CommandCounterIncrement();
+    else
         write_settings(filter, shape);
 }
 

@@ -1,5 +1,5 @@
 /*
- * Giving a filter table more room, without knowing its keys.
+ * Giving a filter table more room or a newer format, without knowing its keys.
  */
 #pragma once
 
@@ -9,10 +9,11 @@ namespace qht
 {
 
 /*
- * Gives the table new storage of format 2 for this capacity, which must be no less than it has.  It
- * keeps every key, the secret and the counts.  This takes AccessExclusiveLock, can be rolled back,
- * and runs ALTER TABLE, so the table must not be open and the current user must own it.
+ * Gives the table new storage of format 2 or 3 for this capacity, which must be no less than it
+ * has.  It keeps every key, the secret and the counts.  Keys that have no source yet get `source`.
+ * This takes AccessExclusiveLock and can be rolled back.  If the settings change it runs ALTER
+ * TABLE, so the table must not be open and the current user must own it.
  */
-void resize_filter_table(Oid filter, int64 capacity);
+void rewrite_filter_table(Oid filter, int64 capacity, int format, uint32 source);
 
 } // namespace qht

@@ -26,8 +26,7 @@ struct Scan
     TableScanDescData base;
     FilterTable table;
     int64 page; /* the last one visited; -1 or the number of pages when off either end */
-    BufferAccessStrategy strategy;
-    Entry *entries;
+    KeyLister lister;
     bytea *value;
 };
 
@@ -87,15 +86,14 @@ scan_begin(Relation relation, Snapshot snapshot, int nkeys, ScanKeyData *,
 
     auto *scan = allocate<Scan>(CurrentMemoryContext);
 
-    use_filter_table(&scan->table, relation);
+    read_filter_table(&scan->table, relation);
     RelationIncrementReferenceCount(relation);
     scan->base.rs_rd = relation;
     scan->base.rs_snapshot = snapshot;
     scan->base.rs_flags = flags;
     scan->base.rs_parallel = parallel;
     scan->page = -1;
-    scan->strategy = GetAccessStrategy(BAS_BULKREAD);
-    scan->entries = allocate_entries(scan->table);
+    scan->lister = KeyLister(scan->table, GetAccessStrategy(BAS_BULKREAD));
     scan->value = static_cast<bytea *>(
         palloc(VARHDRSZ + qht_listing_bytes(&scan->table.shape, cells_per_page(scan->table))));
     return &scan->base;
@@ -109,8 +107,8 @@ scan_end(TableScanDesc base)
     RelationDecrementReferenceCount(base->rs_rd);
     if ((base->rs_flags & SO_TEMP_SNAPSHOT) != 0)
         UnregisterSnapshot(base->rs_snapshot);
-    FreeAccessStrategy(scan->strategy);
-    pfree(scan->entries);
+    FreeAccessStrategy(scan->lister.strategy);
+    scan->lister.release();
     pfree(scan->value);
     pfree(scan);
 }
@@ -134,12 +132,11 @@ scan_next(TableScanDesc base, ScanDirection direction, TupleTableSlot *slot)
         CHECK_FOR_INTERRUPTS();
         if (!advance(scan, direction))
             return false;
-        count = list_keys(table, static_cast<uint32_t>(scan->page), base->rs_snapshot,
-                          scan->strategy, scan->entries);
+        count = scan->lister.list(static_cast<uint32_t>(scan->page), base->rs_snapshot);
     }
 
     SET_VARSIZE(scan->value, VARHDRSZ + qht_listing_bytes(&table.shape, count));
-    qht_listing_store(&table.shape, table.key_kind, scan->entries, count,
+    qht_listing_store(&table.shape, table.key_kind, scan->lister.entries, count,
                       reinterpret_cast<uint8_t *>(VARDATA(scan->value)));
     slot->tts_values[kShardColumn - 1] = Int64GetDatum(scan->page);
     slot->tts_values[kFilterColumn - 1] = PointerGetDatum(scan->value);
@@ -153,41 +150,67 @@ scan_next(TableScanDesc base, ScanDirection direction, TupleTableSlot *slot)
 
 } // namespace
 
-uint32_t
-list_keys(const FilterTable &table, uint32_t index, Snapshot snapshot,
-          BufferAccessStrategy strategy, Entry *entries)
+KeyLister::KeyLister(const FilterTable &filter, BufferAccessStrategy buffers)
+    : table(&filter), strategy(buffers),
+      held(allocate<HeldKey>(CurrentMemoryContext, cells_per_page(filter))),
+      entries(allocate<Entry>(CurrentMemoryContext, cells_per_page(filter)))
 {
-    const PageLayout &layout = table.layout;
+}
+
+uint32_t
+KeyLister::list(uint32_t index, Snapshot snapshot)
+{
+    const PageLayout &layout = table->layout;
     const uint32_t first_row = index * layout.rows_per_page;
-    const uint32_t rows = std::min(layout.rows_per_page, table.shape.rows - first_row);
+    const uint32_t rows = std::min(layout.rows_per_page, table->shape.rows - first_row);
 
     if (snapshot != nullptr && snapshot->snapshot_type != SNAPSHOT_MVCC)
         snapshot = nullptr;
 
-    const LockedPair pair = lock_pair(table.relation, layout, first_row, false, strategy);
+    const LockedPair pair = lock_pair(table->relation, layout, first_row, false, strategy);
     const PagePair pages = pair.pages(layout);
-    const Transactions transactions(table.relation, home_block(index), snapshot);
+    const Transactions transactions(table->relation, home_block(index), snapshot);
     const int64 now = current_tick(layout);
+    uint32_t places = 0;
     uint32_t count = 0;
 
-    check_recovery_conflict(table.relation, pages.home, snapshot);
-    check_recovery_conflict(table.relation, pages.front, snapshot);
+    check_recovery_conflict(table->relation, pages.home, snapshot);
+    check_recovery_conflict(table->relation, pages.front, snapshot);
     for (uint32_t row = 0; row < rows; row++)
         for_each_key(
             pages, row, now, transactions,
-            [&](uint64_t fingerprint, KeyState state)
+            [&](const HeldKey &key)
             {
-                if (!table.is_doubted(state))
-                    entries[count++] = {{first_row + row, fingerprint}, table.time_of(state)};
+                entries[places] = {{first_row + row, key.fingerprint}, table->time_of(key.state)};
+                held[places++] = key;
             });
     pair.release();
+
+    /* A value has each key once, with its latest time. */
+    for (uint32_t i = 0; i < places; i++)
+    {
+        const Entry entry = entries[i];
+        const auto is_same = [&entry](const Entry &other)
+        {
+            return other.address.row == entry.address.row &&
+                   other.address.fingerprint == entry.address.fingerprint;
+        };
+        Entry *end = entries + count;
+        Entry *listed = held[i].has_other_cells ? std::find_if(entries, end, is_same) : end;
+
+        if (!standings.counts(*table, held[i].place.source))
+            continue;
+        *listed = {entry.address, listed != end ? std::max(listed->at, entry.at) : entry.at};
+        count += listed == end ? 1 : 0;
+    }
     return count;
 }
 
-Entry *
-allocate_entries(const FilterTable &table)
+void
+KeyLister::release() const
 {
-    return allocate<Entry>(CurrentMemoryContext, cells_per_page(table));
+    pfree(held);
+    pfree(entries);
 }
 
 void

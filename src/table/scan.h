@@ -7,7 +7,7 @@
 #pragma once
 
 #include "core/filter.h"
-#include "table/filter_table.h"
+#include "table/standings.h"
 
 extern "C"
 {
@@ -19,14 +19,24 @@ namespace qht
 
 void set_scan_callbacks(TableAmRoutine *routine);
 
-/* Room for the keys of any one home page. */
-Entry *allocate_entries(const FilterTable &table);
+/* Lists the keys that count, one home page at a time. */
+struct KeyLister
+{
+    const FilterTable *table;
+    BufferAccessStrategy strategy;
+    Standings standings;
+    HeldKey *held;
+    Entry *entries;
 
-/*
- * Lists the live keys of a home page, by filter row and oldest first, and returns how many.  With
- * no MVCC snapshot, it goes by the transactions that have committed and our own.
- */
-uint32_t list_keys(const FilterTable &table, uint32_t index, Snapshot snapshot,
-                   BufferAccessStrategy strategy, Entry *entries);
+    KeyLister(const FilterTable &filter, BufferAccessStrategy buffers);
+
+    /*
+     * Puts them in `entries`, by filter row and oldest first, and returns how many.  With no MVCC
+     * snapshot, it goes by the transactions that have committed and our own.
+     */
+    uint32_t list(uint32_t index, Snapshot snapshot);
+
+    void release() const;
+};
 
 } // namespace qht

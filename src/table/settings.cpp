@@ -107,10 +107,9 @@ read_defaults(Relation relation, TableShape *settings)
 bool
 is_table_shape(const Shape &shape, int64 kind)
 {
-    const PageKind last = shape.promise.within != 0 ? PageKind::EventTime : PageKind::Format2;
-
     return shape.variant == Variant::Sized && kind >= static_cast<int64>(PageKind::Format1) &&
-           kind <= static_cast<int64>(last);
+           kind <= static_cast<int64>(PageKind::Format3EventTime) &&
+           (shape.promise.within != 0 || !has_event_time(static_cast<PageKind>(kind)));
 }
 
 void
@@ -154,10 +153,11 @@ matches_settings(const Shape &shape, const Shape &settings)
 }
 
 TableShape
-settings_for(int64 capacity, int64 within, double fpr, bool refresh, bool keyed, bool event_time)
+settings_for(int64 capacity, int64 within, double fpr, bool refresh, bool keyed, bool event_time,
+             int format)
 {
     const Promise promise = {capacity, kMissRate, fpr, within, refresh};
-    const PageKind kind = event_time && within != 0 ? PageKind::EventTime : PageKind::Format2;
+    const PageKind kind = page_kind(format, event_time && within != 0);
     TableShape settings;
 
     if (const Status status = qht_shape_paged(&settings, &promise, kind); status != Status::Ok)

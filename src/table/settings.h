@@ -38,7 +38,7 @@ bool matches_settings(const Shape &shape, const Shape &settings);
 
 /* The settings for a user's arguments; within is zero if keys never expire. */
 TableShape settings_for(int64 capacity, int64 within, double fpr, bool refresh, bool keyed,
-                        bool event_time = false);
+                        bool event_time = false, int format = 3);
 
 /* The bytes of a filter table with these settings. */
 int64 filter_table_bytes(const TableShape &settings);

@@ -5,8 +5,10 @@
 
 extern "C"
 {
+#include "access/xact.h"
 #include "executor/spi.h"
 #include "utils/guc.h"
+#include "utils/resowner.h"
 }
 
 namespace qht
@@ -96,6 +98,36 @@ void
 restore_settings(int level)
 {
     AtEOXact_GUC(false, level);
+}
+
+ErrorData *
+catch_error(bool (*is_expected)(int sqlstate), void (*run)(void *argument), void *argument)
+{
+    MemoryContext context = CurrentMemoryContext;
+    ResourceOwner owner = CurrentResourceOwner;
+    ErrorData *volatile error = nullptr;
+
+    BeginInternalSubTransaction(nullptr);
+    MemoryContextSwitchTo(context);
+    PG_TRY();
+    {
+        run(argument);
+        ReleaseCurrentSubTransaction();
+    }
+    PG_CATCH();
+    {
+        MemoryContextSwitchTo(context);
+        error = CopyErrorData();
+        FlushErrorState();
+        RollbackAndReleaseCurrentSubTransaction();
+    }
+    PG_END_TRY();
+    MemoryContextSwitchTo(context);
+    CurrentResourceOwner = owner;
+
+    if (error != nullptr && !is_expected(error->sqlerrcode))
+        ReThrowError(error);
+    return error;
 }
 
 } // namespace qht

@@ -34,4 +34,16 @@ int use_portable_settings();
 /* Changes another setting between the two. */
 void set_until_restored(const char *name, const char *value);
 
+/* Calls run() in a subtransaction.  Returns its error if that is of an expected kind. */
+ErrorData *catch_error(bool (*is_expected)(int sqlstate), void (*run)(void *argument),
+                       void *argument);
+
+template <class Run>
+ErrorData *
+catch_error(bool (*is_expected)(int sqlstate), Run run)
+{
+    return catch_error(
+        is_expected, [](void *function) { (*static_cast<Run *>(function))(); }, &run);
+}
+
 } // namespace qht

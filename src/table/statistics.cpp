@@ -9,13 +9,12 @@
 #include "table/privileges.h"
 #include "table/scan.h"
 #include "table/settings.h"
+#include "table/sql.h"
 
 extern "C"
 {
 #include "access/relation.h"
-#include "access/xact.h"
 #include "access/xlog.h"
-#include "utils/resowner.h"
 }
 
 namespace qht
@@ -53,16 +52,15 @@ count_keys(const FilterTable &table, BufferAccessStrategy strategy, uint32_t sam
 {
     const uint32_t pages = table.layout.home_pages;
     const uint32_t visits = std::min(pages, sampled_pages);
-    Entry *entries = allocate_entries(table);
+    KeyLister lister(table, strategy);
     int64 keys = 0;
 
     for (uint64 visit = 0; visit < visits; visit++)
     {
         CHECK_FOR_INTERRUPTS();
-        keys += list_keys(table, static_cast<uint32_t>(visit * pages / visits), nullptr, strategy,
-                          entries);
+        keys += lister.list(static_cast<uint32_t>(visit * pages / visits), nullptr);
     }
-    pfree(entries);
+    lister.release();
     if (visits == pages)
         return keys;
     return std::llround(static_cast<double>(keys) * table.shape.rows /
@@ -87,7 +85,7 @@ describe(ResultRow *row, Relation filter, uint32_t sampled_pages)
     row->set("bytes", filter_table_bytes(table.shape));
     if (!is_readable(filter))
         return;
-    use_filter_table(&table, filter);
+    read_filter_table(&table, filter);
 
     const FilterStatistics statistics = gather_statistics(table, sampled_pages);
 
@@ -117,37 +115,12 @@ gather_statistics(const FilterTable &table, uint32_t sampled_pages)
     return sums;
 }
 
-ErrorData *
-catch_damage(void (*read)(void *argument), void *argument)
+bool
+means_damage(int sqlstate)
 {
-    MemoryContext context = CurrentMemoryContext;
-    ResourceOwner owner = CurrentResourceOwner;
-    ErrorData *volatile error = nullptr;
-
-    BeginInternalSubTransaction(nullptr);
-    MemoryContextSwitchTo(context);
-    PG_TRY();
-    {
-        read(argument);
-        ReleaseCurrentSubTransaction();
-    }
-    PG_CATCH();
-    {
-        MemoryContextSwitchTo(context);
-        error = CopyErrorData();
-        FlushErrorState();
-        RollbackAndReleaseCurrentSubTransaction();
-    }
-    PG_END_TRY();
-    MemoryContextSwitchTo(context);
-    CurrentResourceOwner = owner;
-
-    if (error != nullptr && error->sqlerrcode != ERRCODE_DATA_CORRUPTED &&
-        error->sqlerrcode != ERRCODE_FEATURE_NOT_SUPPORTED &&
-        error->sqlerrcode != ERRCODE_INVALID_TABLE_DEFINITION &&
-        error->sqlerrcode != ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE)
-        ReThrowError(error);
-    return error;
+    return sqlstate == ERRCODE_DATA_CORRUPTED || sqlstate == ERRCODE_FEATURE_NOT_SUPPORTED ||
+           sqlstate == ERRCODE_INVALID_TABLE_DEFINITION ||
+           sqlstate == ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE;
 }
 
 bool
@@ -173,7 +146,7 @@ open_listed_filter(Oid oid)
 void
 show_filter(ResultRow *row, Relation filter, uint32_t sampled_pages)
 {
-    if (ErrorData *error = catch_damage([&] { describe(row, filter, sampled_pages); }))
+    if (ErrorData *error = catch_error(means_damage, [&] { describe(row, filter, sampled_pages); }))
     {
         error->elevel = WARNING;
         ThrowErrorData(error);

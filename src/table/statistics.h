@@ -22,15 +22,8 @@ struct FilterStatistics
 /* Counts the keys of at most this many home pages, evenly spread, and scales that up to all. */
 FilterStatistics gather_statistics(const FilterTable &table, uint32_t sampled_pages = UINT32_MAX);
 
-/* Runs read() in a subtransaction.  Returns its error if a filter is damaged or misdefined. */
-ErrorData *catch_damage(void (*read)(void *argument), void *argument);
-
-template <class Read>
-ErrorData *
-catch_damage(Read read)
-{
-    return catch_damage([](void *function) { (*static_cast<Read *>(function))(); }, &read);
-}
+/* Is this the error for a filter that is damaged or misdefined? */
+bool means_damage(int sqlstate);
 
 /* For a row of a view.  NULL if it has been dropped since the view listed it. */
 Relation open_listed_filter(Oid filter);

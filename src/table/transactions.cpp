@@ -27,13 +27,12 @@ Transactions::fate(const Version &version) const
     if (!version.known_committed && TransactionIdIsCurrentTransactionId(xid))
         return Fate::Own;
 
+    check_range(version);
+
     /* As in the heap, this comes first: the commit log is written before a transaction ends. */
     if (snapshot_ != nullptr ? XidInMVCCSnapshot(xid, snapshot_)
                              : !version.known_committed && TransactionIdIsInProgress(xid))
-    {
-        check_range(xid);
         return Fate::Running;
-    }
     return ended_fate(version);
 }
 
@@ -41,10 +40,8 @@ Transactions::fate(const Version &version) const
 Fate
 Transactions::ended_fate(const Version &version) const
 {
-    if (version.known_committed)
-        return Fate::Committed;
-    check_range(version.xid);
-    return TransactionIdDidCommit(version.xid) ? Fate::Committed : Fate::Aborted;
+    return version.known_committed || TransactionIdDidCommit(version.xid) ? Fate::Committed
+                                                                          : Fate::Aborted;
 }
 
 /*
@@ -60,7 +57,8 @@ Transactions::trusts_before(const Version &version) const
 bool
 Transactions::is_settled(const Version &version) const
 {
-    return version.xid == kFrozenXid || visible_to_all(relation_, version.xid);
+    return TransactionIdPrecedes(version.xid, relation_->rd_rel->relfrozenxid) ||
+           visible_to_all(relation_, version.xid);
 }
 
 /* The hint is logged after the commit record, so it cannot outlive an asynchronous commit. */
@@ -68,14 +66,18 @@ bool
 Transactions::surely_committed(const Version &version) const
 {
     return TransactionIdIsNormal(version.xid) && TransactionIdPrecedes(version.xid, RecentXmin) &&
-           !TransactionIdIsCurrentTransactionId(version.xid) &&
-           ended_fate(version) == Fate::Committed;
+           fate(version) == Fate::Committed;
 }
 
+/* A feed can write a row's id just as VACUUM passes, but it knows that one to have committed. */
 void
-Transactions::check_range(TransactionId xid) const
+Transactions::check_range(const Version &version) const
 {
-    if (TransactionIdPrecedes(xid, relation_->rd_rel->relfrozenxid) ||
+    const TransactionId xid = version.xid;
+    const TransactionId horizon = relation_->rd_rel->relfrozenxid;
+
+    if ((TransactionIdPrecedes(xid, horizon) &&
+         (!version.known_committed || TransactionIdFollowsOrEquals(xid, RecentXmin))) ||
         (TransactionIdFollowsOrEquals(xid, RecentXmin) &&
          TransactionIdFollowsOrEquals(xid, XidFromFullTransactionId(ReadNextFullTransactionId()))))
         report_damage(relation_, block_);

@@ -36,7 +36,7 @@ public:
 
 private:
     Fate ended_fate(const Version &version) const;
-    void check_range(TransactionId xid) const;
+    void check_range(const Version &version) const;
 
     Relation relation_;
     BlockNumber block_;

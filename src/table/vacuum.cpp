@@ -6,7 +6,8 @@
 #include "pg/compat.h"
 #include "table/filter_table.h"
 #include "table/pages.h"
-#include "table/sweep.h"
+#include "table/passes.h"
+#include "table/source_list.h"
 #include "table/transactions.h"
 
 namespace qht
@@ -48,6 +49,7 @@ freeze(Relation relation, TransactionId limit, BufferAccessStrategy strategy)
 
     /* If it is initialized after we look, that is by a transaction newer than the limit. */
     read_metapage(&table, relation);
+    freeze_sources(table);
     rewrite_pages_of_cells(table, strategy,
                            [&](BlockNumber block, uint8_t *body)
                            { freeze_copy(table, block, limit, body); });
@@ -76,6 +78,7 @@ copy_for_cluster(Relation old_table, Relation new_table, Relation, bool, Transac
     uint8_t body[kPageBodyBytes];
 
     read_metapage(&table, old_table);
+    freeze_sources(table);
 
     const BlockNumber end_of_cells = table.is_blank() ? 0 : block_count(table.shape);
     const BlockNumber end = std::max(end_of_cells, RelationGetNumberOfBlocks(old_table));

@@ -97,10 +97,12 @@ restore(const Bytes &stored)
 
     if (shard.shape().variant != Variant::Sized)
         return;
-    restore_into(shard, PageKind::Format1);
-    restore_into(shard, PageKind::Format2);
-    if (shard.shape().promise.within != 0)
-        restore_into(shard, PageKind::EventTime);
+    for (const PageKind kind : {PageKind::Format1, PageKind::Format2, PageKind::Format3,
+                                PageKind::Format2EventTime, PageKind::Format3EventTime})
+    {
+        if (shard.shape().promise.within != 0 || !has_event_time(kind))
+            restore_into(shard, kind);
+    }
 }
 
 } // namespace

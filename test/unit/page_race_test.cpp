@@ -87,7 +87,7 @@ class Race
 public:
     Race(const TableShape &shape, uint64_t seed)
         : within_(shape.promise.within), refresh_(shape.promise.refresh),
-          event_time_(shape.kind == PageKind::EventTime),
+          event_time_(has_event_time(shape.kind)),
           max_copies_(shape.kind == PageKind::Format1 ? 1 : 4), pages_(shape), random_(seed)
     {
     }
@@ -114,10 +114,6 @@ public:
             turn_snapshots();
         else if (dice < 88)
             freeze();
-        else if (dice < 89)
-            forget_early_keys();
-        else if (dice < 91)
-            sweep();
         else if (dice < 94)
             write_settled(session);
         else if (dice < 106)
@@ -198,7 +194,7 @@ private:
         Sightings sightings;
 
         pages_.for_each(now_, Transactions{database_, session, snapshot},
-                        [&](Address address, KeyState state)
+                        [&](Address address, KeyState state, uint32_t)
                         { EXPECT_TRUE(sightings.emplace(key_at(address), state).second); });
         return sightings;
     }
@@ -284,7 +280,7 @@ private:
     {
         for (const Snapshot &snapshot : database_.snapshots)
         {
-            if (snapshot.has_ended(edit.writer) && was_lowered_.count(key) == 0)
+            if (snapshot.has_ended(edit.writer))
             {
                 ASSERT_EQ(state_in(snapshot.sightings, key), state) << "key " << key;
             }
@@ -352,8 +348,6 @@ private:
             database_.snapshots.pop_front();
         else
             database_.snapshots.push_back(database_.latest);
-        if (database_.snapshots.empty())
-            was_lowered_.clear();
     }
 
     void freeze()
@@ -368,45 +362,6 @@ private:
 
         pages_.change_pages([&](const PageBody &page)
                             { return page.change_versions(freeze_version); });
-    }
-
-    void forget_early_keys()
-    {
-        const int64_t until = within_ != 0 ? random_time() : 0;
-        const auto forget_in = [until](Sightings &sightings)
-        {
-            for (auto &[key, state] : sightings)
-                state = state.time > until ? state : KeyState{};
-        };
-
-        pages_.change_pages([until](const PageBody &page) { return forget_until(page, until); });
-        forget_in(database_.latest.sightings);
-        for (Session &session : sessions_)
-        {
-            for (Level &level : session)
-                forget_in(level.written);
-        }
-    }
-
-    /* The snapshot is a new one, so it lowers all keys but those of running transactions. */
-    void sweep()
-    {
-        const auto row = static_cast<uint32_t>(random_.below(2));
-        const auto rows_holding = static_cast<uint32_t>(random_.below(3));
-        const Sightings before = seen_by({});
-
-        pages_.sweep(row, now_, Transactions{database_, nullptr, nullptr},
-                     Transactions{database_, nullptr, &database_.latest},
-                     [&](uint64_t) { return rows_holding; });
-        for (const auto &[key, state] : before)
-        {
-            if (address_of_key(key).row != row || anyone_has_written(key) ||
-                state.copies <= rows_holding)
-                continue;
-            database_.latest.sightings[key] =
-                rows_holding != 0 ? KeyState{state.time, rows_holding} : KeyState{};
-            was_lowered_.insert(key);
-        }
     }
 
     /* A snapshot may miss a key that has been written since, but may show no other. */
@@ -434,18 +389,16 @@ private:
     Random random_;
     Database database_;
     Session sessions_[3];
-    std::set<uint64_t> was_lowered_; /* by a sweep, since the oldest snapshot */
     int64_t now_ = 0;
 };
 
 TEST(Page, FollowsTheModelOfTransactions)
 {
     /* A window this short has a tick of one. */
-    const std::pair<PageKind, int64_t> layouts[] = {{PageKind::Format1, 0},
-                                                    {PageKind::Format1, 4096},
-                                                    {PageKind::Format2, 0},
-                                                    {PageKind::Format2, 4096},
-                                                    {PageKind::EventTime, 4096}};
+    const std::pair<PageKind, int64_t> layouts[] = {
+        {PageKind::Format1, 0},    {PageKind::Format1, 4096},          {PageKind::Format2, 0},
+        {PageKind::Format2, 4096}, {PageKind::Format2EventTime, 4096}, {PageKind::Format3, 0},
+        {PageKind::Format3, 4096}, {PageKind::Format3EventTime, 4096}};
 
     for (const auto &[kind, within] : layouts)
     {
@@ -453,7 +406,8 @@ TEST(Page, FollowsTheModelOfTransactions)
         {
             const TableShape shape = paged_shape(kind, 300, within, refresh);
 
-            for (uint64_t seed = 0; seed < 8; seed++)
+            /* This model has one time for each key; page_source_test.cpp has the other kind. */
+            for (uint64_t seed = 0; seed < 8 && !qht_page_layout(&shape).keeps_each_time; seed++)
             {
                 Race race(shape, seed);
 

@@ -10,7 +10,7 @@ namespace qht
 namespace
 {
 
-constexpr PageKind kFormats[] = {PageKind::Format1, PageKind::Format2};
+constexpr PageKind kFormats[] = {PageKind::Format1, PageKind::Format2, PageKind::Format3};
 
 Edit
 check(TestPages &pages, Address address, int64_t ticks)
@@ -48,8 +48,8 @@ TEST(Page, HoldsWhatAValueOfItsShapeHolds)
     }
 
     /* Without refresh, a key whose event time changes takes a second cell, so here none does. */
-    compare_with_value(paged_shape(PageKind::EventTime, 10'000, 30'000, true, 1e-17));
-    compare_with_value(paged_shape(PageKind::EventTime, 10'000, 60'000, false));
+    compare_with_value(paged_shape(PageKind::Format2EventTime, 10'000, 30'000, true, 1e-17));
+    compare_with_value(paged_shape(PageKind::Format2EventTime, 10'000, 60'000, false));
 }
 
 TEST(Page, NewKeysSeldomWriteTheirHomePage)
@@ -132,7 +132,7 @@ TEST(Page, AClockThatIsSetBackMakesNoKeyLater)
 
 TEST(Page, AnOutlyingEventTimeCostsNoOtherKey)
 {
-    TestPages pages(paged_shape(PageKind::EventTime, 100, 10, false));
+    TestPages pages(paged_shape(PageKind::Format2EventTime, 100, 10, false));
 
     check(pages, {0, 1}, 1000);
     for (const int64_t time : {INT64_MIN, INT64_MIN + 1, INT64_MAX})
@@ -151,7 +151,7 @@ TEST(Page, AKeyThatReturnsInEveryWindowTakesTwoCellsAtMost)
         static Fate fate(const Version & /*version*/) { return Fate::Committed; }
     };
 
-    const TableShape shape = paged_shape(PageKind::EventTime, 100, 10, false);
+    const TableShape shape = paged_shape(PageKind::Format2EventTime, 100, 10, false);
     TestPages pages(shape);
 
     check(pages, {0, 1}, 0);
@@ -168,8 +168,12 @@ TEST(Page, AKeyThatReturnsInEveryWindowTakesTwoCellsAtMost)
 
 TEST(Page, EveryShapeHasLanesThatFit)
 {
-    for (const auto &[kind, within] :
-         {std::pair{PageKind::Format2, 0}, {PageKind::Format2, 1}, {PageKind::EventTime, 1}})
+    for (const auto &[kind, within] : {std::pair{PageKind::Format2, 0},
+                                       {PageKind::Format2, 1},
+                                       {PageKind::Format2EventTime, 1},
+                                       {PageKind::Format3, 0},
+                                       {PageKind::Format3, 1},
+                                       {PageKind::Format3EventTime, 1}})
     {
         TableShape shape = paged_shape(kind, 100, within, true);
 
@@ -202,10 +206,10 @@ TEST(Page, AGrownShapeSplitsEachRowAndKeepsThePromise)
         TableShape grown;
         Shape least;
 
-        ASSERT_EQ(qht_shape_grown(&grown, &old, wanted), Status::Ok);
+        ASSERT_EQ(qht_shape_grown(&grown, &old, wanted, trial % 5 < 3 ? 3 : 2), Status::Ok);
         ASSERT_EQ(qht_shape_check(&grown), Status::Ok);
         ASSERT_EQ(qht_shape_sized_with_buckets(&least, &grown.promise, grown.buckets), Status::Ok);
-        EXPECT_EQ(grown.kind, PageKind::Format2);
+        EXPECT_EQ(grown.kind, trial % 5 < 3 ? PageKind::Format3 : PageKind::Format2);
         EXPECT_EQ(grown.promise.capacity, wanted);
         EXPECT_GE(grown.rows, least.rows);
         EXPECT_GE(grown.buckets, old.buckets);
@@ -222,7 +226,10 @@ TEST(Page, BytesForEachKeyOfCapacity)
                                               {PageKind::Format1, 1'000'000, 21},
                                               {PageKind::Format2, 0, 17},
                                               {PageKind::Format2, 1'000'000, 22},
-                                              {PageKind::EventTime, 1'000'000, 30}})
+                                              {PageKind::Format2EventTime, 1'000'000, 30},
+                                              {PageKind::Format3, 0, 19},
+                                              {PageKind::Format3, 1'000'000, 24},
+                                              {PageKind::Format3EventTime, 1'000'000, 32}})
     {
         const TableShape shape = paged_shape(kind, kCapacity, within, false);
         const PageLayout layout = qht_page_layout(&shape);

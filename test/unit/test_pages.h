@@ -6,13 +6,18 @@
 
 #include "core/format.h"
 #include "core/page/edit.h"
-#include "core/page/sweep.h"
 #include "unit/support.h"
 
 #include <map>
 
 namespace qht
 {
+
+/* As for a filter that is not attached. */
+struct AllCurrent
+{
+    static Standing known(uint32_t /*source*/) { return {Standing::Current, 0}; }
+};
 
 class TestPages
 {
@@ -27,13 +32,22 @@ public:
     Edit write(Address address, Intent intent, uint32_t xid, int64_t now, int64_t at,
                const Transactions &transactions)
     {
-        const uint32_t index = address.row / layout_.rows_per_page;
-        const Request request = {intent, address.row % layout_.rows_per_page, address.fingerprint,
-                                 xid,    layout_.event_time ? at : now,       at};
+        return write(address, {intent, 0, 0, xid, now, at}, transactions, AllCurrent());
+    }
 
+    /* The same, for a request that lacks only its key. */
+    template <class Transactions, class Sources>
+    Edit write(Address address, Request request, const Transactions &transactions,
+               const Sources &sources)
+    {
+        const uint32_t index = address.row / layout_.rows_per_page;
+
+        request.row = address.row % layout_.rows_per_page;
+        request.fingerprint = address.fingerprint;
+        request.now = layout_.event_time ? request.at : request.now;
         for (;;)
         {
-            const Edit edit = plan_edit(pair(index), request, transactions);
+            const Edit edit = plan_edit(pair(index), request, transactions, sources);
 
             apply(index, request, edit);
             if (edit.is_last() || edit.kind == Edit::Wait)
@@ -55,19 +69,7 @@ public:
         }
     }
 
-    template <class Transactions, class RowsHolding>
-    void sweep(uint32_t row, int64_t now, const Transactions &latest, const Transactions &snapshot,
-               RowsHolding rows_holding)
-    {
-        const uint32_t index = row / layout_.rows_per_page;
-
-        if (pair(index).lane_size() != 0)
-            apply(index, {Intent::Forget, 0, 0, 0, now, now}, plan_drain(pair(index), latest));
-        if (sweep_row(pair(index), row % layout_.rows_per_page, now, snapshot, rows_holding))
-            homes_[index].standby = homes_[index].primary;
-    }
-
-    /* Calls visit(address, state) for the live keys. */
+    /* Calls visit(address, state, source) for the live keys. */
     template <class Transactions, class Visit>
     void for_each(int64_t now, const Transactions &transactions, Visit visit)
     {
@@ -77,8 +79,9 @@ public:
 
             for (uint32_t row = 0; row < layout_.rows_per_page; row++)
                 for_each_key(pair(home.first), row, now, transactions,
-                             [&](uint64_t fingerprint, KeyState state) {
-                                 visit(Address{first_row + row, fingerprint}, state);
+                             [&](const HeldKey &key) {
+                                 visit(Address{first_row + row, key.fingerprint}, key.state,
+                                       key.place.source);
                              });
         }
     }
@@ -90,7 +93,7 @@ public:
         std::vector<Entry> listed;
 
         for_each(now, transactions,
-                 [&](Address address, KeyState state) {
+                 [&](Address address, KeyState state, uint32_t) {
                      listed.push_back({address, state.time * layout_.tick});
                  });
 

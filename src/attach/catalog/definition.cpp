@@ -232,7 +232,8 @@ definition_of_filter(Oid filter)
 void
 create_definition_trigger(const Definition &definition)
 {
-    const char *name = kDefinitionTriggerName;
+    const char *name =
+        definition.trigger_name != nullptr ? definition.trigger_name : kDefinitionTriggerName;
     const int settings = use_portable_settings();
     AttachArguments rules;
     List *columns = NIL;
@@ -247,7 +248,7 @@ create_definition_trigger(const Definition &definition)
     run_sql(psprintf("CREATE TRIGGER %s BEFORE TRUNCATE%s ON %s FOR EACH STATEMENT "
                      "WHEN (%s::pg_catalog.regclass IS NOT NULL%s) "
                      "EXECUTE FUNCTION %s(%s, 'named=%s', %s'fields=%s')",
-                     name, update_clause(definition.target, columns),
+                     quote_identifier(name), update_clause(definition.target, columns),
                      qualified_relation_name(definition.target),
                      quote_literal_cstr(qualified_relation_name(definition.filter)),
                      has_fields ? psprintf(" OR ROW(%s) IS NULL", fields.values) : "",

@@ -35,9 +35,6 @@ struct Definition : KeptOptions
     bool is_named = false;       /* by the user */
     bool is_apart = false;       /* the filter was put in another schema than its table */
     bool has_event_time = false; /* "time" is the time_column, and not just the backfill_time */
-
-    /* May its filter keep the key of a row that has gone? */
-    bool tolerates_loss() const { return exact || !forget_deleted; }
 };
 
 /*
@@ -53,6 +50,7 @@ List *definitions_of(Oid target);
 /* The definition that a filter belongs to, or NULL. */
 Definition *definition_of_filter(Oid filter);
 
+/* Under its trigger_name, if it has one. */
 void create_definition_trigger(const Definition &definition);
 
 /* The definition of a hand-written trigger that fires on a table. */

@@ -10,7 +10,7 @@
 
 extern "C"
 {
-#include "storage/block.h"
+#include "storage/lockdefs.h"
 }
 
 namespace qht
@@ -19,15 +19,7 @@ namespace qht
 struct Member
 {
     Oid table;
-    Oid storage;       /* its relfilenode */
-    bool holds_rows;   /* it is a heap table; the rows of any other member hold no keys */
-    bool is_followed;  /* it holds rows, and every change to them reaches the filter */
-    bool is_detaching; /* DETACH CONCURRENTLY has begun */
-    bool is_unlogged;
-    bool has_statement_trigger;
-    TransactionId followed_since; /* our own (sub)transaction, if that made it a followed member */
-    Oid trigger;                  /* the one that follows its deletions */
-    uint64 version;               /* changes with its storage and its triggers */
+    bool holds_rows; /* it is a heap table; the rows of any other member hold no keys */
 };
 
 /* The table comes first, and each member before its own, by OID.  This takes no lock on them. */
@@ -36,11 +28,8 @@ List *members_of(Oid table);
 /* The member for a table, or NULL. */
 const Member *find_member(List *members, Oid table);
 
-/* Zero if it has been dropped. */
-BlockNumber blocks_of(Oid table);
-
-/* Might any of them have rows? */
-bool has_any_blocks(List *members);
+/* From the top, as a writer does. */
+void lock_members(Oid table, LOCKMODE mode);
 
 /* The table that a partition or an inheritance child belongs to, or InvalidOid. */
 Oid parent_of(Oid child);

@@ -8,21 +8,16 @@
 
 extern "C"
 {
-#include "access/genam.h"
 #include "access/table.h"
 #include "access/xact.h"
 #include "catalog/dependency.h"
 #include "catalog/indexing.h"
 #include "catalog/namespace.h"
-#include "catalog/pg_am.h"
-#include "catalog/pg_proc.h"
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
 #include "storage/lmgr.h"
-#include "utils/fmgroids.h"
 #include "utils/inval.h"
 #include "utils/rel.h"
-#include "utils/syscache.h"
 }
 
 namespace qht
@@ -46,77 +41,6 @@ constexpr FollowTrigger kFollowTriggers[] = {
     {"qht_deleted", TRIGGER_TYPE_DELETE, "DELETE", "OLD.tableoid, OLD.ctid, NULL"},
 };
 
-TriggerRole
-classify(int16 type, Oid constraint_table, const char *first_argument)
-{
-    constexpr char kDefinitionPrefix[] = "on_duplicate=";
-
-    if (first_argument != nullptr)
-        return !TRIGGER_FOR_ROW(type) &&
-                       strncmp(first_argument, kDefinitionPrefix, strlen(kDefinitionPrefix)) == 0
-                   ? TriggerRole::Definition
-                   : TriggerRole::HandWritten;
-    if (OidIsValid(constraint_table))
-        return TriggerRole::Backlink;
-    if (!TRIGGER_FOR_ROW(type))
-        return TriggerRole::Statement;
-    return TRIGGER_FOR_AFTER(type) ? TriggerRole::Follow : TriggerRole::Check;
-}
-
-CatalogTrigger *
-describe(Relation catalog, HeapTuple tuple)
-{
-    const auto *form = reinterpret_cast<Form_pg_trigger>(GETSTRUCT(tuple));
-    auto *trigger = allocate<CatalogTrigger>(CurrentMemoryContext);
-    bool is_null;
-    const Datum arguments =
-        heap_getattr(tuple, Anum_pg_trigger_tgargs, RelationGetDescr(catalog), &is_null);
-    const char *first = form->tgnargs > 0 ? VARDATA_ANY(DatumGetByteaPP(arguments)) : nullptr;
-
-    *trigger = {form->oid,
-                form->tgrelid,
-                pstrdup(NameStr(form->tgname)),
-                classify(form->tgtype, form->tgconstrrelid, first),
-                form->tgtype,
-                form->tgenabled,
-                OidIsValid(form->tgparentid),
-                form->tgconstrrelid,
-                HeapTupleHeaderGetXmin(tuple->t_data)};
-    return trigger;
-}
-
-/* Calls visit(catalog, tuple) for the qht_dedup triggers of a table, or of all tables. */
-template <class Visit>
-void
-scan_triggers(Oid table, LOCKMODE mode, Visit visit)
-{
-    const Oid function = dedup_function();
-    Relation catalog = table_open(TriggerRelationId, mode);
-    ScanKeyData key;
-
-    ScanKeyInit(&key, Anum_pg_trigger_tgrelid, BTEqualStrategyNumber, F_OIDEQ,
-                ObjectIdGetDatum(table));
-
-    SysScanDesc scan = systable_beginscan(catalog, TriggerRelidNameIndexId, true, nullptr,
-                                          OidIsValid(table) ? 1 : 0, &key);
-
-    while (HeapTuple tuple = systable_getnext(scan))
-    {
-        if (reinterpret_cast<Form_pg_trigger>(GETSTRUCT(tuple))->tgfoid == function)
-            visit(catalog, tuple);
-    }
-    systable_endscan(scan);
-    table_close(catalog, mode);
-}
-
-Oid
-find_function(const char *name, const Oid *types, int count)
-{
-    return GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name),
-                           PointerGetDatum(buildoidvector(types, count)),
-                           ObjectIdGetDatum(extension_schema()));
-}
-
 bool
 has_trigger(Oid table, TriggerRole role, int16 event)
 {
@@ -136,94 +60,70 @@ create_trigger(const char *name, const char *events, Oid table, const char *clau
                      qualified_name(extension_schema(), "qht_dedup")));
 }
 
+/* Not through the parser, which would need the user to have USAGE on our schema. */
+void
+create_by_oid(const char *name, Oid table, int16 timing, int16 events, Oid from_table)
+{
+    CreateTrigStmt *statement = makeNode(CreateTrigStmt);
+
+    statement->trigname = pstrdup(name);
+    statement->funcname = lappend(NIL, makeString(pstrdup("qht_dedup")));
+    statement->timing = timing;
+    statement->events = events;
+    statement->row = statement->isconstraint = OidIsValid(from_table);
+    CreateTrigger(statement, nullptr, table, from_table, InvalidOid, InvalidOid, dedup_function(),
+                  InvalidOid, nullptr, false, false);
+    CommandCounterIncrement();
+}
+
 /*
  * This writes to pg_trigger itself.  ALTER TABLE would need the ownership of every partition, and
  * TimescaleDB refuses it.  DROP TRIGGER would need a lock that a parallel restore can deadlock on.
  */
 void
-adjust_trigger(Relation catalog, HeapTuple tuple)
+store_trigger(const CatalogTrigger &trigger)
 {
-    const CatalogTrigger *trigger = describe(catalog, tuple);
-    HeapTuple copy = heap_copytuple(tuple);
-    auto *form = reinterpret_cast<Form_pg_trigger>(GETSTRUCT(copy));
+    Relation catalog = table_open(TriggerRelationId, RowExclusiveLock);
+
+    CatalogTupleUpdate(catalog, &trigger.row->t_self, trigger.row);
+    CacheInvalidateRelcacheByRelid(trigger.table);
+    table_close(catalog, RowExclusiveLock);
+}
+
+/* Changes our copy of its row.  Returns false if there is nothing to change. */
+bool
+adjust(const CatalogTrigger *trigger)
+{
+    auto *form = reinterpret_cast<Form_pg_trigger>(GETSTRUCT(trigger->row));
 
     if ((trigger->role == TriggerRole::Follow || trigger->role == TriggerRole::Statement) &&
         form->tgenabled == TRIGGER_FIRES_ON_ORIGIN)
         form->tgenabled = TRIGGER_FIRES_ALWAYS;
-    else if (trigger->role == TriggerRole::Check && TRIGGER_FOR_DELETE(form->tgtype))
+    else if (trigger->role == TriggerRole::Check && TRIGGER_FOR_DELETE(form->tgtype) &&
+             has_trigger(trigger->table, TriggerRole::Follow, TRIGGER_TYPE_DELETE))
         form->tgtype &= ~(TRIGGER_TYPE_UPDATE | TRIGGER_TYPE_DELETE);
     else
-        return;
-    LockRelationOid(trigger->table, ShareRowExclusiveLock);
-    CatalogTupleUpdate(catalog, &copy->t_self, copy);
-    CacheInvalidateRelcacheByRelid(trigger->table);
+        return false;
+    return true;
+}
+
+bool
+needs_adjusting(Oid table)
+{
+    for (const CatalogTrigger *trigger : each<CatalogTrigger>(triggers_of(table)))
+    {
+        if (adjust(trigger))
+            return true;
+    }
+    return false;
 }
 
 } // namespace
 
-TriggerRole
-role_of(const Trigger &trigger)
+void
+create_backlink(Oid filter, Oid target)
 {
-    return classify(trigger.tgtype, trigger.tgconstrrelid,
-                    trigger.tgnargs > 0 ? trigger.tgargs[0] : nullptr);
-}
-
-Oid
-extension_schema()
-{
-    HeapTuple tuple = SearchSysCache1(AMNAME, CStringGetDatum("qht"));
-
-    if (!HeapTupleIsValid(tuple))
-        return InvalidOid;
-
-    const Oid handler = reinterpret_cast<Form_pg_am>(GETSTRUCT(tuple))->amhandler;
-
-    ReleaseSysCache(tuple);
-    return get_func_namespace(handler);
-}
-
-Oid
-dedup_function()
-{
-    return find_function("qht_dedup", nullptr, 0);
-}
-
-Oid
-column_function()
-{
-    constexpr Oid kTypes[] = {INT4OID, ANYELEMENTOID};
-
-    return find_function("qht_column", kTypes, lengthof(kTypes));
-}
-
-List *
-triggers_of(Oid table)
-{
-    List *found = NIL;
-
-    scan_triggers(table, AccessShareLock,
-                  [&found](Relation catalog, HeapTuple tuple)
-                  { found = lappend(found, describe(catalog, tuple)); });
-    return found;
-}
-
-const CatalogTrigger *
-find_trigger(Oid table, TriggerRole role)
-{
-    for (const CatalogTrigger *trigger : each<CatalogTrigger>(triggers_of(table)))
-    {
-        if (trigger->role == role)
-            return trigger;
-    }
-    return nullptr;
-}
-
-Oid
-target_of_filter(Oid filter)
-{
-    const CatalogTrigger *backlink = find_trigger(filter, TriggerRole::Backlink);
-
-    return backlink != nullptr ? backlink->target : InvalidOid;
+    create_by_oid(kBacklinkTriggerName, filter, TRIGGER_TYPE_AFTER, TRIGGER_TYPE_UPDATE, target);
 }
 
 void
@@ -239,6 +139,8 @@ create_check_trigger(Oid target)
 void
 create_follow_triggers(Oid target)
 {
+    /* These first, so that a member has its final token as soon as it has one. */
+    create_statement_triggers(target);
     for (const FollowTrigger &trigger : kFollowTriggers)
     {
         if (!has_trigger(target, TriggerRole::Follow, trigger.event))
@@ -247,7 +149,7 @@ create_follow_triggers(Oid target)
                                     qualified_name(extension_schema(), "qht_follow"),
                                     trigger.arguments));
     }
-    create_statement_triggers(target);
+    adjust_triggers(target, true);
 }
 
 void
@@ -268,21 +170,42 @@ create_statement_triggers(Oid table)
     {
         const bool is_chunk = member->table != table && !get_rel_relispartition(member->table);
 
-        if (!member->has_statement_trigger && !is_chunk &&
-            get_rel_relkind(member->table) != RELKIND_FOREIGN_TABLE)
-            create_trigger("qht_statement", "BEFORE UPDATE OR DELETE OR TRUNCATE", member->table,
-                           "STATEMENT");
+        if (!is_chunk && get_rel_relkind(member->table) != RELKIND_FOREIGN_TABLE &&
+            find_trigger(member->table, TriggerRole::Statement) == nullptr)
+            create_by_oid("qht_statement", member->table, TRIGGER_TYPE_BEFORE,
+                          TRIGGER_TYPE_UPDATE | TRIGGER_TYPE_DELETE | TRIGGER_TYPE_TRUNCATE,
+                          InvalidOid);
     }
-    adjust_triggers(table);
+    adjust_triggers(table, true);
 }
 
 void
-adjust_triggers(Oid table)
+adjust_triggers(Oid table, bool may_wait)
 {
     for (const Member *member : each<Member>(members_of(table)))
     {
-        if (has_trigger(member->table, TriggerRole::Follow, TRIGGER_TYPE_EVENT_MASK))
-            scan_triggers(member->table, RowExclusiveLock, adjust_trigger);
+        if (!needs_adjusting(member->table))
+            continue;
+        if (may_wait)
+            LockRelationOid(member->table, ShareRowExclusiveLock);
+        else if (!ConditionalLockRelationOid(member->table, ShareRowExclusiveLock))
+            continue;
+        for (const CatalogTrigger *trigger : each<CatalogTrigger>(triggers_of(member->table)))
+        {
+            if (adjust(trigger))
+                store_trigger(*trigger);
+        }
+    }
+    CommandCounterIncrement();
+}
+
+void
+touch_trigger(Oid table, const char *name)
+{
+    for (const CatalogTrigger *trigger : each<CatalogTrigger>(triggers_of(table)))
+    {
+        if (strcmp(trigger->name, name) == 0)
+            store_trigger(*trigger);
     }
     CommandCounterIncrement();
 }

@@ -7,15 +7,18 @@
 #include "table/privileges.h"
 #include "table/settings.h"
 #include "table/sql.h"
+#include "table/statistics.h"
 #include "attach/catalog/columns.h"
-#include "attach/upkeep/fill.h"
+#include "attach/catalog/members.h"
+#include "attach/upkeep/convert.h"
 #include "attach/catalog/triggers.h"
-#include "attach/upkeep/notes.h"
+#include "attach/upkeep/sources.h"
 
 extern "C"
 {
 #include "access/table.h"
 #include "catalog/dependency.h"
+#include "catalog/namespace.h"
 #include "catalog/pg_am.h"
 #include "commands/defrem.h"
 #include "storage/lmgr.h"
@@ -117,15 +120,13 @@ create_filter(Relation target, const AttachArguments &arguments, const TableShap
 void
 create_triggers(const Definition &definition)
 {
-    run_sql(psprintf("CREATE CONSTRAINT TRIGGER %s AFTER UPDATE ON %s FROM %s "
-                     "FOR EACH ROW EXECUTE FUNCTION %s()",
-                     kBacklinkTriggerName, qualified_relation_name(definition.filter),
-                     qualified_relation_name(definition.target),
-                     qualified_name(extension_schema(), "qht_dedup")));
     create_definition_trigger(definition);
     create_check_trigger(definition.target);
     if (catalog_version() >= Release::V1_1)
         create_follow_triggers(definition.target);
+
+    /* Last, since until then the event triggers see no filter that they might feed. */
+    create_backlink(definition.filter, definition.target);
 }
 
 /* ON COMMIT DROP fires no event trigger.  A temporary table is never dumped, so this will do. */
@@ -141,13 +142,21 @@ drop_together(const Definition &definition)
 void
 backfill(FilterTable *table, const Definition &definition)
 {
-    List *members = members_of(definition.target);
+    List *feeds = NIL;
 
-    if (!has_any_blocks(members))
-        return;
-    if (can_fill(*table, definition))
-        fill_filter(table, definition, members, FillMode::Backfill);
-    else
+    for (const Member *member : each<Member>(members_of(definition.target)))
+    {
+        if (!member->holds_rows || blocks_of(member->table) == 0)
+            continue;
+        feeds = lappend(feeds, allocate<Feed>(CurrentMemoryContext));
+        *static_cast<Feed *>(llast(feeds)) = {member->table, kRowless, true};
+    }
+    provide_sources(table, definition, definition.target, Feeding::AsIndex);
+
+    /* Its lone trigger follows the members, which have no sources. */
+    if (feeds != NIL && catalog_version() == Release::V1_0)
+        feed_members(table, definition, definition.target, feeds, Feeding::AsIndex);
+    if (feeds != NIL && !can_add_keys(*table, definition))
         ereport(NOTICE,
                 (errmsg("the filter of table \"%s\" starts empty", get_rel_name(definition.target)),
                  errhint("To feed it the rows that the table holds, name their time column "
@@ -161,7 +170,8 @@ attach_filter(const AttachArguments &arguments)
 {
     const TableShape settings =
         settings_for(arguments.capacity, arguments.within, arguments.fpr, arguments.refresh,
-                     arguments.keyed, arguments.within != 0 && arguments.time_column != nullptr);
+                     arguments.keyed, arguments.within != 0 && arguments.time_column != nullptr,
+                     catalog_version() == Release::V1_0 ? 2 : 3);
     Relation target = open_target(arguments.target);
 
     check_has_room(target, arguments);
@@ -174,18 +184,15 @@ attach_filter(const AttachArguments &arguments)
     table_close(target, NoLock);
 
     /* The table first, as a writer locks them. */
-    LockRelationOid(arguments.target, ShareRowExclusiveLock);
-    find_all_inheritors(arguments.target, ShareRowExclusiveLock, nullptr);
+    lock_members(arguments.target, ShareRowExclusiveLock);
     create_triggers(definition);
     with_open_filter(definition.filter,
                      [&](FilterTable *table)
                      {
-                         Watch *watch = watch_of(definition.filter);
-
-                         compare_watch(watch, table);
-                         set_tolerates_loss(watch, *table, definition.tolerates_loss());
                          if (arguments.backfill)
                              backfill(table, definition);
+                         else
+                             provide_sources(table, definition, definition.target, Feeding::Waived);
                      });
     return definition.filter;
 }
@@ -197,6 +204,28 @@ QHT_FUNCTION(qht_update_triggers)
     {
         if (trigger->role == TriggerRole::Check && !trigger->is_clone)
             complete_old_triggers(trigger->table);
+    }
+    PG_RETURN_VOID();
+}
+
+/* For the upgrade script of 1.2.  A damaged filter is left for qht_rebuild. */
+QHT_FUNCTION(qht_convert_filters)
+{
+    for (const CatalogTrigger *trigger : each<CatalogTrigger>(triggers_of(InvalidOid)))
+    {
+        const Definition *definition =
+            trigger->role == TriggerRole::Backlink &&
+                    !isOtherTempNamespace(get_rel_namespace(trigger->table))
+                ? definition_of_filter(trigger->table)
+                : nullptr;
+
+        if (definition == nullptr)
+            continue;
+        if (ErrorData *error = catch_error(means_damage, [&] { convert_filter(*definition); }))
+        {
+            error->elevel = WARNING;
+            ThrowErrorData(error);
+        }
     }
     PG_RETURN_VOID();
 }

@@ -7,13 +7,17 @@
 #include "table/privileges.h"
 #include "table/resize.h"
 #include "table/statistics.h"
-#include "attach/upkeep/fill.h"
+#include "attach/catalog/members.h"
+#include "attach/upkeep/convert.h"
+#include "table/sql.h"
+#include "table/standings.h"
 #include "attach/session/reservations.h"
 #include "attach/catalog/triggers.h"
-#include "attach/upkeep/notes.h"
+#include "attach/upkeep/sources.h"
 
 extern "C"
 {
+#include "access/xact.h"
 #include "commands/progress.h"
 #include "storage/lmgr.h"
 #include "tcop/utility.h"
@@ -55,24 +59,20 @@ lock_definition(Oid filter)
                  errmsg("filter table \"%s\" is not attached to a table", get_rel_name(filter)),
                  errhint("Only a filter that qht_attach() made can be rebuilt.  Call "
                          "qht_reset() to empty any other.")));
-    adjust_triggers(target);
+    create_follow_triggers(target);
     return definition;
 }
 
 bool
 is_damaged(Oid filter)
 {
-    const auto read_all = [](void *oid)
+    const auto read_all = [](FilterTable *table)
     {
-        with_open_filter(*static_cast<Oid *>(oid),
-                         [](FilterTable *table)
-                         {
-                             filter_status(*table);
-                             gather_statistics(*table);
-                         });
+        read_sources(*table);
+        gather_statistics(*table);
     };
 
-    return catch_damage(read_all, &filter) != nullptr;
+    return catch_error(means_damage, [&] { with_open_filter(filter, read_all); }) != nullptr;
 }
 
 int64
@@ -86,7 +86,7 @@ estimated_rows(List *members)
 
         if (!HeapTupleIsValid(tuple))
             continue;
-        if (member->is_followed)
+        if (member->holds_rows)
             rows += std::max(0.0F, reinterpret_cast<Form_pg_class>(GETSTRUCT(tuple))->reltuples);
         ReleaseSysCache(tuple);
     }
@@ -105,6 +105,59 @@ begin_progress(const Definition &definition, List *members)
     pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, estimated_rows(members));
 }
 
+/*
+ * Moves the keys that count to shadows of their sources, where they go on counting.  The keys of
+ * running transactions stay, since the feed may not see their rows.
+ */
+void
+cast_shadows(const FilterTable &table)
+{
+    SourceList list = lock_sources(table);
+    uint16 *numbers = same_numbers();
+
+    if (list.header.slots > kSourceCount / 2)
+        reclaim_sources(&list);
+    for (uint32 number = kFirstListed, end = number + list.header.slots; number < end; number++)
+    {
+        Source shadow = list[number];
+
+        if (shadow.is_shadow || standing_of(table, shadow) != Standing::Current)
+            continue;
+        shadow.is_shadow = true;
+        if (find_source(list, shadow.member) != &list[number])
+            list[number] = shadow;
+        else if (const uint32 added = add_source(&list, shadow); added != kGone)
+            numbers[number] = added;
+    }
+    if (const uint32 added =
+            add_source(&list, {InvalidOid, 0, kFrozenXid, kAbortedXid, 0, 0, true, true, true, 0});
+        added != kGone)
+    {
+        numbers[kRowless] = added;
+        numbers[kUnclaimed] = list.header.keeps_keys ? added : kUnclaimed;
+    }
+    save_and_unlock_sources(&list);
+
+    Snapshot snapshot = RegisterSnapshot(GetLatestSnapshot());
+
+    renumber_cells(table, numbers, snapshot);
+    UnregisterSnapshot(snapshot);
+}
+
+/* What is still in them, no row has claimed. */
+void
+retire_shadows(const FilterTable &table)
+{
+    SourceList list = lock_sources(table);
+
+    for (Source &source : list)
+    {
+        if (source.is_shadow)
+            retire_source(list, &source);
+    }
+    save_and_unlock_sources(&list);
+}
+
 } // namespace
 
 void
@@ -114,31 +167,29 @@ rebuild_filter(Oid filter)
 
     const Definition &definition = *lock_definition(filter);
     List *members = members_of(definition.target);
-    const bool starts_afresh = is_damaged(filter);
-    int64 outdated_capacity = 0;
 
-    if (starts_afresh)
+    /* The filter's lock keeps writers out, and a feed must not wait for one of them. */
+    if (is_damaged(filter))
+    {
+        lock_members(definition.target, ShareLock);
         reset_filter_table(filter);
+    }
+    convert_filter(definition);
     release_reservations(filter);
     begin_progress(definition, members);
     with_open_filter(
         filter,
         [&](FilterTable *table)
         {
-            compare_watch(watch_of(filter), table);
-            if (!can_fill(*table, definition))
+            if (!can_add_keys(*table, definition))
                 ereport(NOTICE, (errmsg("keys that filter table \"%s\" lacks cannot be added",
                                         RelationGetRelationName(table->relation)),
                                  errdetail("No column says when the table's rows arrived."),
                                  errhint("Attach it again with time_column or backfill_time.")));
-            fill_filter(table, definition, members,
-                        starts_afresh ? FillMode::Backfill : FillMode::Rebuild);
-            if (table->format() == 1)
-                outdated_capacity = table->shape.promise.capacity;
+            cast_shadows(*table);
+            provide_sources(table, definition, definition.target, Feeding::Rebuild);
+            retire_shadows(*table);
         });
-    set_filter_status(filter, FilterStatus::Ok);
-    if (outdated_capacity != 0)
-        resize_filter_table(filter, outdated_capacity);
     pgstat_progress_end_command();
 }
 
@@ -147,12 +198,20 @@ resize_filter(Oid filter, int64 capacity)
 {
     check_may_change(filter, "qht_resize()");
 
-    /* TRUNCATE locks the table and then the filter.  An unlogged filter is refilled first. */
+    /* TRUNCATE locks the table and then the filter. */
     if (const Oid target = target_of_filter(filter); OidIsValid(target))
         LockRelationOid(target, AccessShareLock);
+
+    const Definition *definition = definition_of_filter(filter);
+    int format = 2;
+
+    if (definition != nullptr)
+        convert_filter(*definition);
+    release_reservations(filter);
     LockRelationOid(filter, AccessExclusiveLock);
-    update_watch_of(filter);
-    resize_filter_table(filter, capacity);
+    with_open_filter(filter,
+                     [&format](FilterTable *table) { format = std::max(format, table->format()); });
+    rewrite_filter_table(filter, capacity, format, kRowless);
 }
 
 } // namespace qht

@@ -1,22 +1,18 @@
 /*
- * Finding the partitions that a DROP statement is about to take from attached tables.
+ * Dropping a filter along with its table, or with anything that its key needs.
  *
- * Whatever this misses, the filter notices afterwards, and pays for with other keys; see watch.h.
+ * A row in pg_depend would be simpler, but neither pg_dump nor pg_upgrade would carry it over.
+ * They do carry the backlink and the definition, which the server drops with what those mention.
  */
-#include "attach/ddl/events.h"
-
 #include "attach/catalog/members.h"
+#include "attach/catalog/removal.h"
 #include "attach/catalog/run_as.h"
-#include "attach/upkeep/partitions.h"
 #include "attach/catalog/triggers.h"
 
 extern "C"
 {
 #include "catalog/namespace.h"
-#include "catalog/pg_namespace.h"
-#include "storage/lmgr.h"
-#include "utils/acl.h"
-#include "utils/syscache.h"
+#include "commands/event_trigger.h"
 }
 
 namespace qht
@@ -25,129 +21,59 @@ namespace qht
 namespace
 {
 
-/* What the statement names, less what the user may not drop: we must not lock that. */
-struct Doomed
+/* Any other statement has got this far only with CASCADE. */
+DropBehavior
+behavior_of(Node *statement)
 {
-    List *tables;
-    List *schemas;
-    List *owners;
-
-    bool includes(Oid table) const
-    {
-        return list_member_oid(tables, table) ||
-               (schemas != NIL && list_member_oid(schemas, get_rel_namespace(table))) ||
-               (owners != NIL && list_member_oid(owners, owner_of(table)));
-    }
-};
-
-bool
-owns_schema(Oid schema)
-{
-    HeapTuple tuple = SearchSysCache1(NAMESPACEOID, ObjectIdGetDatum(schema));
-
-    if (!HeapTupleIsValid(tuple))
-        return false;
-
-    const Oid owner = reinterpret_cast<Form_pg_namespace>(GETSTRUCT(tuple))->nspowner;
-
-    ReleaseSysCache(tuple);
-    return has_privs_of_role(GetUserId(), owner);
+    if (IsA(statement, DropStmt))
+        return castNode(DropStmt, statement)->behavior;
+    return IsA(statement, DropOwnedStmt) ? castNode(DropOwnedStmt, statement)->behavior
+                                         : DROP_CASCADE;
 }
 
-Doomed
-named_by(Node *statement)
+void
+drop_undefined_filters(Oid target, DropBehavior behavior)
 {
-    Doomed doomed = {};
-
-    if (IsA(statement, DropOwnedStmt))
-    {
-        for (const RoleSpec *role : each<RoleSpec>(castNode(DropOwnedStmt, statement)->roles))
-        {
-            if (has_privs_of_role(GetUserId(), get_rolespec_oid(role, false)))
-                doomed.owners = lappend_oid(doomed.owners, get_rolespec_oid(role, false));
-        }
-        return doomed;
-    }
-
-    const DropStmt *drop = castNode(DropStmt, statement);
-
-    for (Node *name : each<Node>(drop->objects))
-    {
-        if (drop->removeType == OBJECT_TABLE)
-        {
-            const Oid table =
-                RangeVarGetRelid(makeRangeVarFromNameList(castNode(List, name)), NoLock, true);
-
-            if (OidIsValid(table) && (has_privs_of_role(GetUserId(), owner_of(table)) ||
-                                      owns_schema(get_rel_namespace(table))))
-                doomed.tables = lappend_oid(doomed.tables, table);
-        }
-        else if (drop->removeType == OBJECT_SCHEMA && drop->behavior == DROP_CASCADE)
-        {
-            if (const Oid schema = get_namespace_oid(strVal(name), true); owns_schema(schema))
-                doomed.schemas = lappend_oid(doomed.schemas, schema);
-        }
-    }
-    return doomed;
-}
-
-/* The tables that may be members of a target, and going. */
-List *
-candidates(const Doomed &doomed)
-{
-    List *tables = list_copy(doomed.tables);
-
-    if (doomed.schemas == NIL && doomed.owners == NIL)
-        return tables;
     for (const CatalogTrigger *trigger : each<CatalogTrigger>(triggers_of(InvalidOid)))
     {
-        if (trigger->role == TriggerRole::Check && doomed.includes(trigger->table))
-            tables = lappend_oid(tables, trigger->table);
+        if (trigger->role == TriggerRole::Backlink && trigger->target == target &&
+            definition_of_filter(trigger->table) == nullptr)
+            drop_filter(trigger->table, behavior);
     }
-    return tables;
-}
-
-bool
-has_doomed_ancestor(const Doomed &doomed, Oid table)
-{
-    for (Oid ancestor = parent_of(table); OidIsValid(ancestor); ancestor = parent_of(ancestor))
-    {
-        if (doomed.includes(ancestor))
-            return true;
-    }
-    return false;
+    if (find_trigger(target, TriggerRole::Definition) == nullptr)
+        run_as(owner_of(target), SECURITY_RESTRICTED_OPERATION,
+               [target] { drop_all_definitions(target); });
 }
 
 } // namespace
 
-void
-before_drop(Node *statement)
+/* The sql_drop event trigger. */
+QHT_FUNCTION(qht_drop_orphans)
 {
-    if (!IsA(statement, DropStmt) && !IsA(statement, DropOwnedStmt))
-        return;
+    if (!CALLED_AS_EVENT_TRIGGER(fcinfo))
+        ereport(ERROR, (errcode(ERRCODE_E_R_I_E_EVENT_TRIGGER_PROTOCOL_VIOLATED),
+                        errmsg("qht_drop_orphans() must be fired as an event trigger"),
+                        errhint("Use qht_detach() to drop a table's filter.")));
 
-    const Doomed doomed = named_by(statement);
-    List *tables = candidates(doomed);
-    ListCell *cell;
+    const DropBehavior behavior =
+        behavior_of(reinterpret_cast<EventTriggerData *>(fcinfo->context)->parsetree);
+    List *triggers = select_rows("SELECT address_names[1], address_names[2], address_names[3] "
+                                 "FROM pg_event_trigger_dropped_objects() "
+                                 "WHERE object_type = 'trigger' AND NOT original");
 
-    foreach (cell, tables)
+    for (const char **name : each<const char *>(triggers))
     {
-        const Oid table = lfirst_oid(cell);
-        const Oid parent = parent_of(table);
+        const Oid table = get_relname_relid(name[1], LookupNamespaceNoError(name[0]));
+        const CatalogTrigger *check =
+            OidIsValid(table) ? find_trigger(table, TriggerRole::Check) : nullptr;
 
-        if (!OidIsValid(parent) || !OidIsValid(target_above(parent)) ||
-            find_trigger(table, TriggerRole::Check) == nullptr ||
-            has_doomed_ancestor(doomed, table))
-            continue;
-
-        /* The locks that DROP takes, in its order. */
-        if (get_rel_relispartition(table))
-            LockRelationOid(parent, AccessExclusiveLock);
-        for (const Member *member : each<Member>(members_of(table)))
-            LockRelationOid(member->table, AccessExclusiveLock);
-        if (const Oid target = target_above(table); OidIsValid(target) && target != table)
-            follow_drop(target, table);
+        if (OidIsValid(table) && strcmp(name[2], kBacklinkTriggerName) == 0)
+            drop_filter(table, behavior);
+        else if (check != nullptr && !check->is_clone &&
+                 (target_above(table) == table || !OidIsValid(target_above(table))))
+            drop_undefined_filters(table, behavior);
     }
+    PG_RETURN_VOID();
 }
 
 } // namespace qht

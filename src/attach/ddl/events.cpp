@@ -5,9 +5,11 @@
 
 #include "pg/compat.h"
 #include "attach/catalog/run_as.h"
-#include "attach/upkeep/partitions.h"
+#include "attach/catalog/members.h"
+#include "attach/upkeep/convert.h"
 #include "attach/catalog/triggers.h"
-#include "attach/upkeep/watch.h"
+#include "attach/upkeep/sources.h"
+#include "table/load.h"
 
 extern "C"
 {
@@ -16,6 +18,7 @@ extern "C"
 #include "catalog/namespace.h"
 #include "catalog/pg_trigger.h"
 #include "commands/event_trigger.h"
+#include "commands/extension.h"
 #include "commands/tablecmds.h"
 #include "executor/spi.h"
 #include "utils/acl.h"
@@ -84,6 +87,65 @@ owns(Oid table)
     return has_privs_of_role(GetUserId(), owner_of(table));
 }
 
+/* A table's token may have changed.  An upgrade script sees to its filters by itself. */
+void
+after_trigger_change(Oid table)
+{
+    if (!creating_extension)
+        provide_sources_under(table, has_dump_settings() ? Feeding::AtOnce : Feeding::IfSmall);
+}
+
+void
+warn_unless_followed(Oid table)
+{
+    for (const Definition *definition : each<Definition>(definitions_of(target_above(table))))
+    {
+        Relation filter = relation_open(definition->filter, AccessShareLock);
+        bool is_followed = true;
+
+        /* pg_restore --disable-triggers loads an empty table, and brings the filter's keys too. */
+        for (const Member *member : each<Member>(members_of(table)))
+            is_followed &= !member->holds_rows || token_of(filter, member->table).version != 0 ||
+                           (has_dump_settings() && blocks_of(member->table) == 0);
+        relation_close(filter, NoLock);
+        if (!is_followed)
+            ereport(
+                WARNING,
+                (errmsg("filter table \"%s\" cannot follow table \"%s\" without its triggers",
+                        get_rel_name(definition->filter), get_rel_name(table)),
+                 errdetail("Until they are enabled, its rows are not checked and hold no keys."),
+                 errhint("To load rows unchecked, use qht.bypass instead.")));
+    }
+    after_trigger_change(table);
+}
+
+void
+after_attach(Oid partition)
+{
+    const Oid target = target_above(parent_of(partition));
+
+    if (!OidIsValid(target) || find_trigger(target, TriggerRole::Follow) == nullptr)
+        return;
+    create_statement_triggers(partition);
+    provide_sources_under(partition, Feeding::AsIndex);
+}
+
+/* Even keys that need no row go, since the rows still exist and may be on their way back. */
+void
+after_detach(Oid parent, Oid partition)
+{
+    List *definitions = definitions_of(target_above(parent));
+
+    for (const Member *member : each<Member>(definitions != NIL ? members_of(partition) : NIL))
+    {
+        for (const Definition *definition : each<Definition>(definitions))
+            with_open_filter(definition->filter, [member](FilterTable *table)
+                             { retire_sources(*table, member->table); });
+        if (const CatalogTrigger *trigger = find_trigger(member->table, TriggerRole::Statement))
+            drop_trigger(trigger->oid);
+    }
+}
+
 /* A dump has the triggers that we may have made already, as it attached a partition. */
 void
 before_create_trigger(const CreateTrigStmt *statement)
@@ -112,8 +174,12 @@ after_create_trigger(const CreateTrigStmt *statement)
     /* This is how a dump that was made under release 1.0 gets the triggers that it lacks. */
     if (trigger->role == TriggerRole::Check && owns(trigger->table))
         complete_old_triggers(trigger->table);
-    if (trigger->role == TriggerRole::Follow)
-        adjust_triggers(trigger->table);
+    if (trigger->role == TriggerRole::Follow || trigger->role == TriggerRole::Statement)
+        adjust_triggers(trigger->table, true);
+    if (trigger->role == TriggerRole::Backlink && owns(trigger->table))
+        convert_restored_filter(trigger->table);
+    if (trigger->role != TriggerRole::HandWritten && !is_changing_types())
+        after_trigger_change(OidIsValid(trigger->target) ? trigger->target : trigger->table);
     if (trigger->role == TriggerRole::HandWritten && statement->whenClause != nullptr &&
         TRIGGER_FOR_INSERT(trigger->type) && TRIGGER_FOR_UPDATE(trigger->type))
         ereport(WARNING,
@@ -132,7 +198,7 @@ after_drop_trigger(const DropStmt *statement)
             makeRangeVarFromNameList(list_truncate(list_copy(name), list_length(name) - 1)));
 
         if (OidIsValid(table))
-            follow_disabling(table);
+            warn_unless_followed(table);
     }
 }
 
@@ -160,17 +226,18 @@ pass_on_schema(Oid table)
     }
 }
 
+/* A filter table that has been rewritten has loaded its own keys, as from a dump. */
 void
-after_set_unlogged(Oid table)
+after_set_persistence(Oid table)
 {
+    if (const Oid target = target_of_filter(table); OidIsValid(target))
+        provide_sources_under(target, Feeding::InPassing);
+    after_trigger_change(table);
     for (const Definition *definition : each<Definition>(definitions_of(target_above(table))))
     {
         if (get_rel_persistence(definition->filter) != RELPERSISTENCE_PERMANENT ||
             get_rel_persistence(table) != RELPERSISTENCE_UNLOGGED)
             continue;
-
-        /* The roster has to know before a crash can empty the table. */
-        update_watch_of(definition->filter);
         ereport(WARNING,
                 (errmsg("table \"%s\" takes no rows while its filter table \"%s\" is logged",
                         get_rel_name(table), get_rel_name(definition->filter)),
@@ -185,28 +252,31 @@ after_subcommand(Oid table, const AlterTableCmd *command)
     { return table_named(castNode(PartitionCmd, command->def)->name); };
 
     if (detaches_partition(command->subtype))
-        follow_detach(table, partition());
+        after_detach(table, partition());
     else if (changes_generation(command->subtype))
         after_redefinition({RelationRelationId, table, get_attnum(table, command->name)});
     switch (command->subtype)
     {
         case AT_AttachPartition:
-            follow_arrival(partition());
+            after_attach(partition());
             break;
         case AT_DisableTrig:
         case AT_DisableTrigAll:
         case AT_DisableTrigUser:
         case AT_EnableReplicaTrig:
-            follow_disabling(table);
+            warn_unless_followed(table);
             break;
         case AT_EnableTrig:
         case AT_EnableTrigAll:
         case AT_EnableTrigUser:
+        case AT_EnableAlwaysTrig:
             if (OidIsValid(target_above(table)))
-                adjust_triggers(table);
+                adjust_triggers(table, true);
+            after_trigger_change(table);
             break;
+        case AT_SetLogged:
         case AT_SetUnLogged:
-            after_set_unlogged(table);
+            after_set_persistence(table);
             break;
         case AT_ChangeOwner:
             pass_on_owner(table);
@@ -229,6 +299,7 @@ after_command(Node *statement)
         const AlterTableStmt *alter = castNode(AlterTableStmt, statement);
         const Oid table = table_named(alter->relation);
 
+        after_type_changes(alter);
         for (const AlterTableCmd *command :
              each<AlterTableCmd>(OidIsValid(table) ? alter->cmds : NIL))
         {
@@ -240,6 +311,9 @@ after_command(Node *statement)
         after_create_trigger(castNode(CreateTrigStmt, statement));
     else if (IsA(statement, DropStmt))
         after_drop_trigger(castNode(DropStmt, statement));
+    else if (IsA(statement, RenameStmt) &&
+             castNode(RenameStmt, statement)->renameType == OBJECT_TRIGGER)
+        after_trigger_change(table_named(castNode(RenameStmt, statement)->relation));
     else if (IsA(statement, AlterObjectSchemaStmt))
         for_each_object(
             [](const ObjectAddress &object)
@@ -254,7 +328,7 @@ after_command(Node *statement)
             [](const ObjectAddress &object)
             {
                 if (object.classId == RelationRelationId && get_rel_relispartition(object.objectId))
-                    follow_arrival(object.objectId);
+                    after_attach(object.objectId);
             });
     else if ((IsA(statement, AlterEnumStmt) &&
               castNode(AlterEnumStmt, statement)->oldVal != nullptr) ||
@@ -282,8 +356,8 @@ QHT_FUNCTION(qht_follow_ddl)
         after_command(statement);
     else if (IsA(statement, CreateTrigStmt))
         before_create_trigger(castNode(CreateTrigStmt, statement));
-    else
-        before_drop(statement);
+    else if (IsA(statement, AlterTableStmt))
+        before_type_changes(castNode(AlterTableStmt, statement));
     PG_RETURN_VOID();
 }
 

@@ -102,22 +102,13 @@ has_moved(HeapTuple row)
     return ItemPointerIndicatesMovedPartitions(&row->t_data->t_ctid);
 }
 
-/* A TRUNCATE may be about to take the new row, or an earlier trigger's WHEN may have done so. */
+/* An earlier trigger's WHEN may have deleted the new row already. */
 bool
-is_gone(const TableUse *use, HeapTuple row)
+is_gone(HeapTuple row)
 {
     const uint16 flags = row->t_data->t_infomask;
 
-    return use->is_doomed || ((flags & HEAP_XMAX_INVALID) == 0 && !HEAP_XMAX_IS_LOCKED_ONLY(flags));
-}
-
-/* The check trigger sees to this, unless it did not fire. */
-bool
-is_first_row_of_temporary_table(Relation table, HeapTuple row)
-{
-    return RelationUsesLocalBuffers(table) && ItemPointerGetBlockNumber(&row->t_self) == 0 &&
-           ItemPointerGetOffsetNumber(&row->t_self) == FirstOffsetNumber &&
-           RelationGetNumberOfBlocks(table) == 1;
+    return (flags & HEAP_XMAX_INVALID) == 0 && !HEAP_XMAX_IS_LOCKED_ONLY(flags);
 }
 
 void
@@ -127,16 +118,15 @@ after_insert(TableUse *use, HeapTuple row, const void **final_check)
     {
         const Oid oid = filter.definition().filter;
         RowKey key;
-        const bool has_key = !is_gone(use, row) && read_row_key(&filter.reader, row, &key);
+        const bool has_key =
+            !is_gone(row) &&
+            (has_dump_settings() ? read_old_key : read_stored_key)(&filter.reader, row, &key);
 
         if (has_key && !key.is_marked && confirm_reservation(oid, filter.table(), key, final_check))
             continue;
         release_reservations(oid);
-        if (is_first_row_of_temporary_table(use->table, row))
-            forget_emptied_table(&filter);
-
-        /* A dump brings the filter's keys by itself. */
-        if (has_key && (!has_dump_settings() || may_reinsert(oid, key)))
+        forget_if_emptied(&filter, row); /* in case the check trigger did not fire */
+        if (has_key)
             follow_insert(&filter, key);
     }
 }
@@ -146,13 +136,10 @@ after_delete(TableUse *use, HeapTuple row)
 {
     for (FilterUse &filter : *use)
     {
-        RowKey key;
-
         release_reservations(filter.definition().filter);
         if (has_moved(row))
             note_departure(use->statement, filter.definition().filter);
-        if (read_row_key(&filter.reader, row, &key))
-            follow_delete(&filter, key);
+        follow_delete(&filter, row);
     }
 }
 
@@ -164,7 +151,7 @@ after_update(TableUse *use, HeapTuple old_row, ItemPointerData new_location)
     for (FilterUse &filter : *use)
     {
         release_reservations(filter.definition().filter);
-        follow_update(&filter, old_row, is_gone(use, &new_row.tuple) ? nullptr : &new_row.tuple);
+        follow_update(&filter, old_row, is_gone(&new_row.tuple) ? nullptr : &new_row.tuple);
     }
     ReleaseBuffer(new_row.buffer);
 }
@@ -173,12 +160,6 @@ void
 follow(FunctionCallInfo fcinfo, FollowState *state, Relation table)
 {
     const bool is_insert = PG_ARGISNULL(kOldRow);
-
-    /* A parallel restore may load rows while the table has only some of its triggers. */
-    if (is_insert && has_dump_settings() && !expects_reinserts() &&
-        !RelationUsesLocalBuffers(table))
-        return;
-
     StoredRow row = pin_row(table, location_argument(fcinfo, is_insert ? kNewRow : kOldRow));
 
     if (is_insert)

@@ -10,11 +10,12 @@
 #include "attach/session/reinserts.h"
 #include "attach/dml/update.h"
 #include "attach/dml/upsert.h"
+#include "attach/upkeep/in_passing.h"
 
 extern "C"
 {
+#include "access/tableam.h"
 #include "access/xact.h"
-#include "utils/inval.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 }
@@ -37,33 +38,31 @@ struct Finding
     bool is_duplicate;
     TransactionId writer;   /* of the key or the row that it repeats */
     Original original = {}; /* for an exact filter */
+    bool is_unknown = false;
 };
 
 void
-reserve_key(FilterUse *use, Statement *statement, const FilterTable &table, Hash hash,
-            const RowKey &key)
+reserve_key(FilterUse *use, Statement *statement, Hash hash, const RowKey &key)
 {
-    const Reservation reservation = {use->definition().filter, use->table(), hash, key,
+    const Reservation reservation = {use->definition().filter, use->table(), use->source, hash, key,
                                      use->final_check};
 
-    if (use->watch == nullptr)
-    {
+    if (use->is_lone)
         keep_unless_stopped(statement, reservation);
-        return;
-    }
-    reserve(reservation);
-    note_key(use->watch, table, use->table(), key.time);
+    else
+        reserve(reservation);
 }
 
 /* Adds a copy to a key that the filter has, so that others with that key wait from here on. */
 void
-take_key(const FilterTable &table, Hash hash, const RowKey &key)
+take_key(const FilterUse &use, const FilterTable &table, Hash hash, const RowKey &key)
 {
     /* A write that changes nothing, as when the count is at its limit, makes nobody wait. */
-    if (const KeyOutcome outcome = write_key(table, hash, Intent::Add, key.time); !outcome.changed)
+    if (const KeyOutcome outcome = write_key(table, hash, use.write(Intent::Add, key.time));
+        !outcome.changed)
     {
-        write_key(table, hash, Intent::Remove, outcome.seen_at);
-        write_key(table, hash, Intent::Add, outcome.seen_at);
+        write_key(table, hash, use.write(Intent::Remove, outcome.seen_at));
+        write_key(table, hash, use.write(Intent::Add, outcome.seen_at));
     }
 }
 
@@ -78,11 +77,11 @@ confirm_hit(FilterUse *use, Statement *statement, const FilterTable &table, Hash
      */
     while (!OidIsValid(original.member) && use->definition().action == Action::Update)
     {
-        const KeyOutcome again = write_key(table, hash, Intent::Check, key.time);
+        const KeyOutcome again = write_key(table, hash, use->write(Intent::Check, key.time));
 
         if (!again.held)
         {
-            reserve_key(use, statement, table, hash, key);
+            reserve_key(use, statement, hash, key);
             return {};
         }
         if (again.writer == writer)
@@ -92,8 +91,8 @@ confirm_hit(FilterUse *use, Statement *statement, const FilterTable &table, Hash
     }
     if (!OidIsValid(original.member))
     {
-        take_key(table, hash, key);
-        reserve_key(use, statement, table, hash, key);
+        take_key(*use, table, hash, key);
+        reserve_key(use, statement, hash, key);
 
         /* Any writer that was ahead of us has ended by now. */
         original = find_original(use->reader, key, table.shape.promise, NIL);
@@ -101,36 +100,43 @@ confirm_hit(FilterUse *use, Statement *statement, const FilterTable &table, Hash
     return {OidIsValid(original.member), original.xmin, original};
 }
 
+/* A row that leaves a partition whose triggers do not fire may be arriving here. */
+bool
+may_move_rows_unseen(const Statement &statement, Relation filter)
+{
+    const EState *executor = statement.executor;
+
+    if (executor == nullptr || executor->es_plannedstmt == nullptr ||
+        (executor->es_plannedstmt->commandType == CMD_INSERT &&
+         !executor->es_plannedstmt->hasModifyingCTE))
+        return false;
+    for (const ResultRelInfo *table : each<ResultRelInfo>(executor->es_opened_result_relations))
+    {
+        if (const Token token = token_of(filter, RelationGetRelid(table->ri_RelationDesc));
+            token.is_member && token.version == 0 && table->ri_RelationDesc->rd_rel->relispartition)
+            return true;
+    }
+    return false;
+}
+
 Finding
 check_and_reserve(FilterUse *use, Statement *statement, FilterTable *table, const RowKey &key)
 {
-    Watch *watch = use->watch;
+    /* The rows of a foreign partition hold no keys, but are checked. */
+    if (use->source == kGone && use->reader.table->rd_tableam == GetHeapamTableAmRoutine())
+        return {false, InvalidTransactionId, {}, true};
+
     const Hash hash = hash_key(table, key.key);
-    KeyOutcome outcome = {};
+    const KeyOutcome outcome =
+        write_key(*table, hash, use->write(Intent::Check, key.time), mend_member);
 
-    for (bool is_second_try = false;; is_second_try = true)
+    if (!outcome.held)
     {
-        if (watch != nullptr && !watch->follows_all)
-            return {};
-        if (use->definition().has_event_time)
-            forget_distrusted_near(watch, *table, key.time);
-        outcome = write_key(*table, hash, Intent::Check, key.time);
-        if (!outcome.held)
-        {
-            reserve_key(use, statement, *table, hash, key);
-            return {};
-        }
-        if (watch == nullptr || is_second_try)
-            break;
-        if (table->shape.promise.refresh)
-            note_key(watch, *table, InvalidOid, key.time);
-
-        /* A member may have gone since we compared, and have left this very key behind. */
-        AcceptInvalidationMessages();
-        if (is_current(watch))
-            break;
-        compare_watch(watch, table);
+        reserve_key(use, statement, hash, key);
+        return {};
     }
+    if (!use->is_lone && may_move_rows_unseen(*statement, table->relation))
+        return {false, InvalidTransactionId, {}, true};
     return use->definition().exact ? confirm_hit(use, statement, *table, hash, key, outcome.writer)
                                    : Finding{true, outcome.writer};
 }
@@ -165,7 +171,7 @@ check_and_lock(FilterUse *use, Statement *statement, FilterTable *table, const R
         if (!finding.is_duplicate || lock_original(finding.original))
         {
             if (finding.is_duplicate && table->layout.refresh)
-                write_key(*table, hash_key(table, key.key), Intent::Remember, key.time);
+                write_key(*table, hash_key(table, key.key), {Intent::Remember, key.time, kGone});
             return finding;
         }
         release_reservations(use->definition().filter);
@@ -176,7 +182,7 @@ check_and_lock(FilterUse *use, Statement *statement, FilterTable *table, const R
 Verdict
 let_pass(FilterUse *use, const RowKey &key, Verdict verdict)
 {
-    if (use->watch == nullptr && !has_dump_settings())
+    if (use->is_lone && !has_dump_settings())
         follow_insert(use, key);
     return verdict;
 }
@@ -214,7 +220,7 @@ judge(FilterUse *use, Statement *statement, HeapTuple row, Original *original)
                                    ? check_and_lock
                                    : check_and_reserve)(use, statement, table, key);
                 });
-    if (came_marked && use->watch != nullptr && !use->watch->follows_all)
+    if (came_marked && finding.is_unknown)
         return Verdict::Unchecked;
     if (!finding.is_duplicate || (statement->may_update && unique_index_catches(use->reader, row)))
         return Verdict::New;

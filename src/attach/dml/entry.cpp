@@ -7,7 +7,9 @@
 #include "attach/dml/before_insert.h"
 #include "attach/dml/conditions.h"
 #include "attach/dml/lone_trigger.h"
-#include "attach/upkeep/partitions.h"
+#include "attach/catalog/members.h"
+#include "attach/upkeep/in_passing.h"
+#include "attach/upkeep/sources.h"
 #include "attach/row_key/plan_cache.h"
 #include "attach/catalog/triggers.h"
 
@@ -76,10 +78,11 @@ state_of(FunctionCallInfo fcinfo, const TriggerData *data)
                                   "arguments."),
                         errhint("Call qht_attach() on the table again if you want it deduplicated, "
                                 "or else qht_detach().")));
-    if (RelationUsesLocalBuffers(table) && RelationGetNumberOfBlocks(table) == 0)
+    for (FilterUse &filter : *use)
     {
-        for (FilterUse &filter : *use)
-            forget_emptied_table(&filter);
+        forget_if_emptied(&filter, nullptr);
+        if (!filter.is_lone && filter.definition().target != filter.table())
+            allow_departed_rows(filter.definition());
     }
 
     const TableUse *final_check = is_final_check(*use, trigger) ? use : nullptr;
@@ -103,14 +106,36 @@ before_row(FunctionCallInfo fcinfo, const TriggerData *data)
 
     TriggerState *state = state_of(fcinfo, data);
 
-    if (!state->use->is_doomed && TRIGGER_FIRED_BY_INSERT(data->tg_event))
+    if (TRIGGER_FIRED_BY_INSERT(data->tg_event))
     {
         begin_check(state->use->statement, *data);
         return check_row(state->use, row);
     }
-    if (!state->use->is_doomed)
-        follow_before_row(state->use, *data, &state->updated);
+    follow_before_row(state->use, *data, &state->updated);
     return TRIGGER_FIRED_BY_UPDATE(data->tg_event) ? data->tg_newtuple : row;
+}
+
+/* The new version of the trigger's row ends the member's sources, but for those that need no row.
+ */
+void
+follow_truncate(Relation table, const Trigger *trigger)
+{
+    const Oid member = RelationGetRelid(table);
+
+    for (const Definition *definition : each<Definition>(definitions_of(target_above(member))))
+    {
+        release_reservations(definition->filter);
+        if (definition->target == member)
+        {
+            reset_filter_table(definition->filter);
+            continue;
+        }
+        survey_if_due(definition->filter);
+        with_open_filter(definition->filter,
+                         [member](FilterTable *filter) { retire_sources(*filter, member); });
+    }
+    if (role_of(*trigger) == TriggerRole::Statement && table->rd_rel->relkind == RELKIND_RELATION)
+        touch_trigger(member, trigger->tgname);
 }
 
 void
@@ -127,7 +152,7 @@ on_truncate(Relation table, const Trigger *trigger)
     }
     else if (role == TriggerRole::Statement ||
              find_trigger(RelationGetRelid(table), TriggerRole::Statement) == nullptr)
-        follow_truncate(table);
+        follow_truncate(table, trigger);
 }
 
 /* A refill leaves out rows that are being changed, so it is best done before the first of them. */
@@ -137,7 +162,7 @@ before_change(FunctionCallInfo fcinfo, const TriggerData *data)
     if (TRIGGER_FIRED_BY_UPDATE(data->tg_event))
         statement_of(fcinfo)->may_update = true;
     for (const KeyPlan *plan : each<KeyPlan>(key_plans_for(data->tg_relation, nullptr)))
-        update_watch_of(plan->definition.filter);
+        survey_if_due(plan->definition.filter);
 }
 
 } // namespace
@@ -155,9 +180,6 @@ QHT_FUNCTION(qht_dedup)
         if (TRIGGER_FIRED_BY_TRUNCATE(event))
         {
             on_truncate(data->tg_relation, data->tg_trigger);
-            if (TRIGGER_FIRED_BEFORE(event) &&
-                data->tg_relation->rd_rel->relkind == RELKIND_RELATION)
-                note_truncation(statement_of(fcinfo), data->tg_relation);
             return PointerGetDatum(nullptr);
         }
         if (role_of(*data->tg_trigger) == TriggerRole::Statement && !TRIGGER_FIRED_BY_INSERT(event))

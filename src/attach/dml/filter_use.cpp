@@ -4,13 +4,15 @@
 #include "attach/dml/filter_use.h"
 
 #include "table/privileges.h"
-#include "table/sweep.h"
+#include "attach/upkeep/in_passing.h"
+#include "table/load.h"
 #include "attach/catalog/run_as.h"
 #include "attach/row_key/plan_cache.h"
 #include "attach/session/reinserts.h"
 
 extern "C"
 {
+#include "catalog/index.h"
 #include "tcop/utility.h"
 #include "utils/rel.h"
 }
@@ -38,38 +40,22 @@ check_persistence(Relation table, Relation filter, AclMode privilege)
                          "a new, unlogged filter.")));
 }
 
-/* A key whose row might go unnoticed must not get into the filter. */
-bool
-may_hold_keys(const FilterUse &use)
-{
-    const WatchedTable *member = use.watch != nullptr ? use.watch->find(use.table()) : nullptr;
-
-    return use.watch == nullptr || (member != nullptr && member->is_followed);
-}
-
 /* On the server's clock, `at` is when the row counts as having arrived. */
 void
-add_key(FilterUse *use, FilterTable *table, const RowKey &key, TimestampTz at)
+add_key(FilterUse *use, FilterTable *table, const RowKey &key, TimestampTz at, Basis basis)
 {
-    if (!may_hold_keys(*use))
-        return;
-    if (use->definition().has_event_time)
-    {
-        at = key.time;
-        forget_distrusted_near(use->watch, *table, at);
-    }
-
     /* Copies that are never taken away are not worth counting. */
-    const Intent intent = use->definition().forget_deleted ? Intent::Add : Intent::Remember;
-    const KeyOutcome outcome = write_key(*table, hash_key(table, key.key), intent, at);
+    const Intent intent =
+        use->definition().forget_deleted && basis == Basis::NewRow ? Intent::Add : Intent::Remember;
 
-    if (use->watch != nullptr)
-        note_added_key(use->watch, *table, use->table(), at, outcome);
+    if (use->source != kGone)
+        write_key(*table, hash_key(table, key.key),
+                  use->write(intent, use->definition().has_event_time ? key.time : at, basis));
 }
 
 /* Returns the time that the key had, or DT_NOBEGIN. */
 TimestampTz
-remove_key(FilterUse *use, const RowKey &key)
+remove_key(FilterUse *use, HeapTuple row, const RowKey &key)
 {
     KeyOutcome outcome = {};
 
@@ -77,9 +63,11 @@ remove_key(FilterUse *use, const RowKey &key)
         with_filter(use, ACL_DELETE,
                     [&](FilterTable *table)
                     {
+                        KeyWrite write = use->write(Intent::Remove, key.time);
+
+                        write.row_writer = HeapTupleHeaderGetRawXmin(row->t_data);
                         if (!table->is_blank())
-                            outcome = write_key(*table, hash_key(table, key.key), Intent::Remove,
-                                                key.time);
+                            outcome = write_key(*table, hash_key(table, key.key), write);
                     });
     return outcome.held ? outcome.seen_at : DT_NOBEGIN;
 }
@@ -96,12 +84,10 @@ begin_table_use(FunctionCallInfo fcinfo, Relation table, const Trigger *hand_wri
 
     use->table = table;
     use->statement = statement_of(fcinfo);
-    use->is_doomed = awaits_truncation(table);
     use->filters = allocate<FilterUse>(CurrentMemoryContext, list_length(plans));
     for (KeyPlan *plan : each<KeyPlan>(plans))
-        use->filters[use->count++] = {begin_reading_keys(plan, table),
-                                      is_followed ? watch_of(plan->definition.filter) : nullptr,
-                                      nullptr, 0};
+        use->filters[use->count++] = {
+            begin_reading_keys(plan, table), !is_followed, kRowless, 0, nullptr, 0};
     MemoryContextSwitchTo(caller);
     return use;
 }
@@ -133,24 +119,35 @@ open_filter(FilterUse *use, AclMode privilege, FilterTable *table)
         check_persistence(use->reader.table, filter, privilege);
     use->checked |= privilege;
     read_filter_table(table, filter);
-    if (use->watch == nullptr)
-        return;
-    update_watch(use->watch, table);
-    if (first_use)
-        set_tolerates_loss(use->watch, *table, definition.tolerates_loss());
+    if (!use->is_lone && use->source_epoch != token_epoch)
+    {
+        use->source_epoch = token_epoch;
+        use->source = source_for_writer(table, use->reader.plan, use->table(), false);
+    }
 }
 
-/* This is not undone by a rollback, which would not bring the rows back either. */
 void
-forget_emptied_table(FilterUse *use)
+forget_if_emptied(FilterUse *use, HeapTuple stored)
 {
-    if (use->definition().is_hand_written || use->definition().target != use->table())
+    const Definition &definition = use->definition();
+    Relation member = use->reader.table;
+
+    /* A source is kept in the plan only if its member cannot be emptied so. */
+    if (use->reader.plan->source_epoch == token_epoch || definition.is_hand_written ||
+        (use->is_lone && (!RelationUsesLocalBuffers(member) || !definition.forget_deleted)) ||
+        (stored != nullptr && itemptr_encode(&stored->t_self) != FirstOffsetNumber) ||
+        member->rd_rel->relkind != RELKIND_RELATION ||
+        RelationGetNumberOfBlocks(member) != (stored != nullptr ? 1 : 0))
         return;
+    use->source_epoch = token_epoch;
     with_filter(use, ACL_DELETE,
-                [](FilterTable *table)
+                [use](FilterTable *table)
                 {
-                    if (!table->is_blank())
-                        forget_keys_until(*table, DT_NOEND);
+                    if (use->is_lone)
+                        forget_all_keys(*table);
+                    else
+                        use->source =
+                            source_for_writer(table, use->reader.plan, use->table(), true);
                 });
 }
 
@@ -169,16 +166,22 @@ follow_insert(FilterUse *use, const RowKey &key)
                     const TimestampTz at =
                         expires && seen_at != DT_NOBEGIN ? seen_at : time_of_row(use->reader);
 
-                    /* Moving a row does not give its key a new life. */
-                    if (!expires || !is_back || at != DT_NOEND)
-                        add_key(use, table, key, at);
+                    /* Moving or restoring a row does not give its key a new life. */
+                    if (has_dump_settings() && !is_back)
+                        add_key(use, table, key, at,
+                                expires && at == DT_NOEND ? Basis::Claimant : Basis::StoredRow);
+                    else if (!expires || !is_back || at != DT_NOEND)
+                        add_key(use, table, key, at, Basis::NewRow);
                 });
 }
 
 void
-follow_delete(FilterUse *use, const RowKey &key)
+follow_delete(FilterUse *use, HeapTuple row)
 {
-    allow_reinsert(use->definition().filter, key, remove_key(use, key));
+    RowKey key;
+
+    if (read_old_key(&use->reader, row, &key))
+        allow_reinsert(use->definition().filter, key, remove_key(use, row, key));
 }
 
 void
@@ -186,19 +189,21 @@ follow_update(FilterUse *use, HeapTuple old_row, HeapTuple new_row)
 {
     RowKey old_key = {};
     RowKey new_key = {};
+    const auto read_new_key = use->is_lone ? read_row_key : read_old_key;
     const bool has_key =
-        new_row != nullptr && read_row_key(&use->reader, new_row, &new_key) && !new_key.is_marked;
-    const bool had_key = read_row_key(&use->reader, old_row, &old_key) && !old_key.is_marked;
+        new_row != nullptr && read_new_key(&use->reader, new_row, &new_key) && !new_key.is_marked;
+    const bool had_key = read_old_key(&use->reader, old_row, &old_key) && !old_key.is_marked;
 
     if (had_key && has_key && old_key.is_same(new_key))
         return;
     if (had_key)
-        remove_key(use, old_key);
+        remove_key(use, old_row, old_key);
 
     /* Again, since the old key's bytes have taken the place of the new one's. */
-    if (has_key && read_row_key(&use->reader, new_row, &new_key))
+    if (has_key && read_new_key(&use->reader, new_row, &new_key))
         with_filter(use, ACL_INSERT,
-                    [&](FilterTable *table) { add_key(use, table, new_key, DT_NOEND); });
+                    [&](FilterTable *table)
+                    { add_key(use, table, new_key, DT_NOEND, Basis::NewRow); });
 }
 
 } // namespace qht

@@ -6,7 +6,6 @@
 #include "table/keys.h"
 #include "attach/row_key/row_key.h"
 #include "attach/session/statement.h"
-#include "attach/upkeep/notes.h"
 
 extern "C"
 {
@@ -19,12 +18,20 @@ namespace qht
 struct FilterUse
 {
     KeyReader reader;
-    Watch *watch;            /* NULL if no following trigger confirms this filter's keys */
+    bool is_lone;  /* no following trigger confirms this filter's keys */
+    uint32 source; /* for the table's keys, once the filter is open; kGone for none */
+    uint64 source_epoch;
     const void *final_check; /* for its reservations */
     AclMode checked;         /* the kinds of use that have been allowed so far */
 
     const Definition &definition() const { return reader.plan->definition; }
     Oid table() const { return RelationGetRelid(reader.table); }
+
+    /* A write for one of the table's rows. */
+    KeyWrite write(Intent intent, TimestampTz at, Basis basis = Basis::NewRow) const
+    {
+        return {intent, at, source, table(), is_lone ? Basis::NoRow : basis};
+    }
 };
 
 /* What a trigger keeps for a table during a statement. */
@@ -32,7 +39,6 @@ struct TableUse
 {
     Relation table;
     Statement *statement;
-    bool is_doomed; /* by a TRUNCATE whose triggers are running */
     int count;
     FilterUse *filters;
 
@@ -61,15 +67,18 @@ with_filter(FilterUse *use, AclMode privilege, Run run)
     table_close(table.relation, NoLock);
 }
 
-/* ON COMMIT DELETE ROWS empties a temporary table without firing any trigger. */
-void forget_emptied_table(FilterUse *use);
+/*
+ * ON COMMIT DELETE ROWS empties a temporary table, and TRUNCATE one that is new in the transaction,
+ * with no change in the catalogs.  `stored` is the row that has just been stored, or NULL.
+ */
+void forget_if_emptied(FilterUse *use, HeapTuple stored);
 
 /*
- * These make the filter follow a row that is not to be checked.  For the first two, the row is the
- * one that was last read.
+ * These make the filter follow a row that is not to be checked.  For the first, the row is the one
+ * that was last read.
  */
 void follow_insert(FilterUse *use, const RowKey &key);
-void follow_delete(FilterUse *use, const RowKey &key);
+void follow_delete(FilterUse *use, HeapTuple row);
 void follow_update(FilterUse *use, HeapTuple old_row, HeapTuple new_row /* or NULL */);
 
 } // namespace qht

@@ -71,15 +71,14 @@ follow_before_row(TableUse *use, const TriggerData &data, ItemPointer updated)
     /* Only a move between partitions fires BEFORE UPDATE and then BEFORE DELETE for one row. */
     const bool is_moving = ItemPointerIsValid(updated) && ItemPointerIsValid(&row->t_self) &&
                            ItemPointerEquals(updated, &row->t_self);
-    RowKey key;
 
     ItemPointerSetInvalid(updated);
     for (FilterUse &filter : *use)
     {
         if (is_moving)
             note_departure(use->statement, filter.definition().filter);
-        else if (read_row_key(&filter.reader, row, &key))
-            follow_delete(&filter, key);
+        else
+            follow_delete(&filter, row);
     }
 }
 

@@ -5,11 +5,12 @@
 
 #include "attach/catalog/columns.h"
 #include "attach/catalog/members.h"
+#include "pg/hash_table.h"
+#include "table/load.h"
 
 extern "C"
 {
 #include "access/table.h"
-#include "utils/hsearch.h"
 #include "utils/inval.h"
 #include "utils/rel.h"
 #include "utils/syscache.h"
@@ -76,11 +77,8 @@ void
 create_cache()
 {
     const auto invalidate_all = [](Datum, int, uint32) { invalidate_relation(0, InvalidOid); };
-    HASHCTL control = {};
 
-    control.keysize = sizeof(CacheKey);
-    control.entrysize = sizeof(CacheEntry);
-    cache = hash_create("qht key plans", 16, &control, HASH_ELEM | HASH_BLOBS);
+    cache = create_hash_table<CacheKey, CacheEntry>("qht key plans", 16, TopMemoryContext);
     CacheRegisterRelcacheCallback(invalidate_relation, 0);
 
     /* Tables are named through their schemas, and functions may have been inlined. */
@@ -100,7 +98,8 @@ definitions_above(Relation table)
 
     check_is_not_partition(target);
 
-    List *definitions = read_definitions(target, true);
+    /* A parallel restore may load rows while the table has only some of its triggers. */
+    List *definitions = read_definitions(target, !has_dump_settings());
 
     table_close(target, NoLock);
     return definitions;
@@ -133,7 +132,7 @@ key_plans_for(Relation table, const Trigger *hand_written)
     MemoryContextSwitchTo(caller);
 
     /* What was read while the catalogs changed is not kept.  Nor is the lack of a filter. */
-    if (invalidations == invalidations_before && plans != NIL)
+    if (invalidations == invalidations_before && plans != NIL && !has_dump_settings())
     {
         *static_cast<CacheEntry *>(hash_search(cache, &key, HASH_ENTER, nullptr)) = {key, context,
                                                                                      plans};

@@ -67,16 +67,22 @@ is_user_code(Node *node)
 }
 
 RowField
-plan_field(KeyPlan *plan, Relation table, Node *expression)
+plan_field(KeyPlan *plan, Relation table, Node *expression, bool is_stored)
 {
-    Node *computed = replace_nodes(
-        expression,
-        [table](Node *node)
-        {
-            return IsA(node, Var) && is_generated(table, castNode(Var, node)->varattno)
-                       ? build_column_default(table, castNode(Var, node)->varattno)
-                       : nullptr;
-        });
+    const auto is_computed = [=](AttrNumber column)
+    {
+        return is_generated(table, column) &&
+               (!is_stored || TupleDescAttr(RelationGetDescr(table), column - 1)->attgenerated !=
+                                  ATTRIBUTE_GENERATED_STORED);
+    };
+    Node *computed =
+        replace_nodes(expression,
+                      [&](Node *node)
+                      {
+                          return IsA(node, Var) && is_computed(castNode(Var, node)->varattno)
+                                     ? build_column_default(table, castNode(Var, node)->varattno)
+                                     : nullptr;
+                      });
     Expr *planned = nullptr;
 
     pull_varattnos(computed, 1, &plan->inputs);
@@ -90,6 +96,19 @@ plan_field(KeyPlan *plan, Relation table, Node *expression)
     return {InvalidAttrNumber, planned};
 }
 
+int
+field_count(const KeyPlan &plan)
+{
+    return list_length(plan.key) + kExtraFields;
+}
+
+void
+plan_both_fields(KeyPlan *plan, Relation table, int index, Node *expression)
+{
+    plan->fields[index] = plan_field(plan, table, expression, false);
+    plan->fields[field_count(*plan) + index] = plan_field(plan, table, expression, true);
+}
+
 template <class Run>
 void
 run_expressions(const KeyPlan &plan, Run run)
@@ -100,38 +119,73 @@ run_expressions(const KeyPlan &plan, Run run)
         run();
 }
 
-void
-read_field(KeyReader *reader, HeapTuple row, int index)
-{
-    const RowField &field = reader->plan->fields[index];
-
-    reader->values[index] =
-        field.expression == nullptr
-            ? heap_getattr(row, field.column, RelationGetDescr(reader->table),
-                           &reader->nulls[index])
-            : ExecEvalExpr(reader->states[index], reader->row, &reader->nulls[index]);
-}
-
 /* As in a partial index, the key is not computed for a row that fails the predicate. */
 bool
-read_fields(KeyReader *reader, HeapTuple row)
+read_fields(KeyReader *reader, HeapTuple row, bool is_stored)
 {
     const KeyPlan &plan = *reader->plan;
     const int predicate = plan.key_count + kPredicateField;
+    const int first = is_stored ? field_count(plan) : 0;
+    const auto read = [&](int index)
+    {
+        const RowField &field = plan.fields[first + index];
+        bool *is_null = &reader->nulls[index];
+
+        if (field.expression != nullptr && reader->states[first + index] == nullptr)
+        {
+            MemoryContext caller = MemoryContextSwitchTo(reader->row->ecxt_per_query_memory);
+
+            reader->states[first + index] = ExecInitExpr(field.expression, nullptr);
+            MemoryContextSwitchTo(caller);
+        }
+        reader->values[index] =
+            field.expression == nullptr
+                ? heap_getattr(row, field.column, RelationGetDescr(reader->table), is_null)
+                : ExecEvalExpr(reader->states[first + index], reader->row, is_null);
+    };
 
     if (reader->row != nullptr)
         ExecStoreHeapTuple(row, reader->row->ecxt_scantuple, false);
     if (plan.predicate != nullptr)
     {
-        read_field(reader, row, predicate);
+        read(predicate);
         if (reader->nulls[predicate] || !DatumGetBool(reader->values[predicate]))
             return false;
     }
     for (int i = 0; i < plan.key_count; i++)
-        read_field(reader, row, i);
+        read(i);
     if (OidIsValid(plan.time_type))
-        read_field(reader, row, plan.key_count + kTimeField);
+        read(plan.key_count + kTimeField);
     return true;
+}
+
+bool
+read_key(KeyReader *reader, HeapTuple row, bool is_stored, RowKey *key)
+{
+    static const Hasher digester = qht_hasher_seeded(0);
+    const KeyPlan &plan = *reader->plan;
+    bool has_key = false;
+    bool is_null = true;
+
+    key->is_marked =
+        plan.mark != InvalidAttrNumber &&
+        DatumGetBool(heap_getattr(row, plan.mark, RelationGetDescr(reader->table), &is_null)) &&
+        !is_null;
+    run_expressions(plan, [&] { has_key = read_fields(reader, row, is_stored); });
+    if (!has_key || !key_encode(plan.encoder, reader->values, reader->nulls, &key->key))
+        return false;
+    key->digest = qht_hash(&digester, key->key.bytes, key->key.length);
+    key->time = plan.definition.has_event_time ? time_of_row(*reader) : DT_NOEND;
+    return !plan.definition.has_event_time || key->time != DT_NOEND;
+}
+
+bool
+is_data_error(int sqlstate)
+{
+    const int category = ERRCODE_TO_CATEGORY(sqlstate);
+
+    return category == ERRCODE_DATA_EXCEPTION || category == ERRCODE_PLPGSQL_ERROR ||
+           category == ERRCODE_INTEGRITY_CONSTRAINT_VIOLATION;
 }
 
 } // namespace
@@ -152,21 +206,21 @@ plan_key(Relation table, const Definition &definition)
     plan->mark = column_in(table, definition.target, definition.mark);
     if (plan->mark != InvalidAttrNumber)
         pull_varattnos(column_reference(table, plan->mark), 1, &plan->inputs);
-    plan->fields = allocate<RowField>(CurrentMemoryContext, count + kExtraFields);
+    plan->fields = allocate<RowField>(CurrentMemoryContext, size_t{2} * field_count(*plan));
     for (Node *element : each<Node>(plan->key))
     {
         types[plan->key_count] = exprType(element);
         collations[plan->key_count] = exprCollation(element);
-        plan->fields[plan->key_count++] = plan_field(plan, table, element);
+        plan_both_fields(plan, table, plan->key_count++, element);
     }
     if (plan->predicate != nullptr)
-        plan->fields[count + kPredicateField] = plan_field(plan, table, plan->predicate);
+        plan_both_fields(plan, table, count + kPredicateField, plan->predicate);
     if (definition.time != InvalidAttrNumber)
     {
         Node *time = column_reference(table, column_in(table, definition.target, definition.time));
 
         plan->time_type = getBaseType(exprType(time));
-        plan->fields[count + kTimeField] = plan_field(plan, table, time);
+        plan_both_fields(plan, table, count + kTimeField, time);
     }
     plan->encoder = key_encoder_create(count, types, collations, definition.nulls_distinct);
     return plan;
@@ -175,7 +229,7 @@ plan_key(Relation table, const Definition &definition)
 KeyReader
 begin_reading_keys(KeyPlan *plan, Relation table)
 {
-    const int count = plan->key_count + kExtraFields;
+    const int count = field_count(*plan);
     KeyReader reader = {plan,
                         table,
                         allocate<Datum>(CurrentMemoryContext, count),
@@ -185,36 +239,33 @@ begin_reading_keys(KeyPlan *plan, Relation table)
 
     if (plan->columns == nullptr)
         return reader;
-    reader.states = allocate<ExprState *>(CurrentMemoryContext, count);
+    reader.states = allocate<ExprState *>(CurrentMemoryContext, size_t{2} * count);
     reader.row = CreateStandaloneExprContext();
     reader.row->ecxt_scantuple = MakeSingleTupleTableSlot(plan->columns, &TTSOpsHeapTuple);
-    run_expressions(*plan,
-                    [&]
-                    {
-                        for (int i = 0; i < count; i++)
-                            reader.states[i] = ExecInitExpr(plan->fields[i].expression, nullptr);
-                    });
     return reader;
 }
 
 bool
 read_row_key(KeyReader *reader, HeapTuple row, RowKey *key)
 {
-    static const Hasher digester = qht_hasher_seeded(0);
-    const KeyPlan &plan = *reader->plan;
-    bool has_key = false;
-    bool is_null = true;
+    return read_key(reader, row, false, key);
+}
 
-    key->is_marked =
-        plan.mark != InvalidAttrNumber &&
-        DatumGetBool(heap_getattr(row, plan.mark, RelationGetDescr(reader->table), &is_null)) &&
-        !is_null;
-    run_expressions(plan, [&] { has_key = read_fields(reader, row); });
-    if (!has_key || !key_encode(plan.encoder, reader->values, reader->nulls, &key->key))
-        return false;
-    key->digest = qht_hash(&digester, key->key.bytes, key->key.length);
-    key->time = plan.definition.has_event_time ? time_of_row(*reader) : DT_NOEND;
-    return !plan.definition.has_event_time || key->time != DT_NOEND;
+bool
+read_stored_key(KeyReader *reader, HeapTuple row, RowKey *key)
+{
+    return read_key(reader, row, true, key);
+}
+
+bool
+read_old_key(KeyReader *reader, HeapTuple row, RowKey *key)
+{
+    bool has_key = false;
+
+    if (reader->plan->columns == nullptr)
+        return read_stored_key(reader, row, key);
+    catch_error(is_data_error, [&] { has_key = read_stored_key(reader, row, key); });
+    return has_key;
 }
 
 TimestampTz

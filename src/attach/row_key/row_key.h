@@ -15,7 +15,7 @@ extern "C"
 namespace qht
 {
 
-/* A stored column, or else an expression.  A generated column counts as its expression. */
+/* A stored column, or else an expression.  A new row's generated column is its expression. */
 struct RowField
 {
     AttrNumber column;
@@ -34,7 +34,7 @@ struct KeyPlan
     AttrNumber mark;
     Oid time_type;
     int key_count;
-    RowField *fields;  /* the key's, then the predicate and the time */
+    RowField *fields;  /* the key's, then the predicate and the time; all again for stored rows */
     TupleDesc columns; /* a copy, if any field is an expression */
     Bitmapset
         *inputs; /* the columns that the fields and the mark rest on, as pull_varattnos has it */
@@ -44,6 +44,10 @@ struct KeyPlan
     struct IndexPlan *index;
     struct DivertPlan *divert;
     struct UpdatePlan *update;
+
+    /* The table's source in the filter, while token_epoch has this value. */
+    uint32 source;
+    uint64 source_epoch;
 };
 
 /* In CurrentMemoryContext.  Refuses a key whose type is unfit. */
@@ -78,6 +82,13 @@ struct RowKey
 
 /* Returns false if the row has none: for a NULL, a false predicate, or no finite event time. */
 bool read_row_key(KeyReader *reader, HeapTuple row, RowKey *key);
+
+/* The same for a row that the table holds, whose generated columns are read as they are. */
+bool read_stored_key(KeyReader *reader, HeapTuple row, RowKey *key);
+
+/* The same for one that may be older than the filter.  If an expression fails on it, it has none.
+ */
+bool read_old_key(KeyReader *reader, HeapTuple row, RowKey *key);
 
 /* When the row that was last read arrived, by its time column; DT_NOEND if that is not known. */
 TimestampTz time_of_row(const KeyReader &reader);

@@ -8,7 +8,6 @@
 
 extern "C"
 {
-#include "catalog/namespace.h"
 #include "replication/logicalworker.h"
 #include "replication/worker_internal.h"
 #include "utils/acl.h"
@@ -21,8 +20,6 @@ namespace qht
 
 namespace
 {
-
-bool bypass = false;
 
 bool
 is_owner_of(Oid table)
@@ -50,20 +47,8 @@ void
 define_bypass_setting()
 {
     DefineCustomBoolVariable("qht.bypass", "Lets the table's owner insert rows unchecked.",
-                             "Their keys are remembered, and no row is stopped.", &bypass, false,
-                             PGC_USERSET, 0, nullptr, nullptr, nullptr);
-}
-
-bool
-wants_bypass()
-{
-    return bypass;
-}
-
-bool
-has_dump_settings()
-{
-    return !check_function_bodies && namespace_search_path[0] == '\0';
+                             "Their keys are remembered, and no row is stopped.", &bypass_setting,
+                             false, PGC_USERSET, 0, nullptr, nullptr, nullptr);
 }
 
 bool
@@ -93,12 +78,12 @@ is_bypassed(Oid target, Oid filter)
         warn_of_restore_once();
         return true;
     }
-    if (bypass && !is_owner_of(target))
+    if (bypass_setting && !is_owner_of(target))
         ereport(ERROR,
                 (errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
                  errmsg("must be owner of table \"%s\" to bypass its filter", get_rel_name(target)),
                  errhint("Turn qht.bypass off, or connect as the table's owner.")));
-    return bypass || (IsLogicalWorker() && am_tablesync_worker());
+    return bypass_setting || (IsLogicalWorker() && am_tablesync_worker());
 }
 
 } // namespace qht

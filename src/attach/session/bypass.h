@@ -8,17 +8,12 @@
 #pragma once
 
 #include "attach/catalog/definition.h"
+#include "table/load.h"
 
 namespace qht
 {
 
 void define_bypass_setting();
-
-/* Is qht.bypass on? */
-bool wants_bypass();
-
-/* Nothing announces a restore, but every dump opens with two telltale settings. */
-bool has_dump_settings();
 
 /* Is the table's owner restoring it?  This needs no definition, which may not be whole yet. */
 bool is_restore_by_owner(Relation table);

@@ -9,13 +9,13 @@
 #include "attach/session/reinserts.h"
 
 #include "attach/session/stack.h"
+#include "pg/hash_table.h"
 
 extern "C"
 {
 #include "access/xact.h"
 #include "common/hashfn.h"
 #include "lib/bloomfilter.h"
-#include "utils/hsearch.h"
 }
 
 namespace qht
@@ -68,16 +68,8 @@ void
 sum_journal()
 {
     if (reinserts.totals == nullptr)
-    {
-        HASHCTL control = {};
-
-        control.keysize = sizeof(uint64);
-        control.entrysize = sizeof(Total);
-        control.hcxt = TopTransactionContext;
-        reinserts.totals =
-            hash_create("qht returning rows", static_cast<long>(reinserts.journal.size), &control,
-                        HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
-    }
+        reinserts.totals = create_hash_table<uint64, Total>(
+            "qht reinserts", static_cast<long>(reinserts.journal.size), TopTransactionContext);
     while (reinserts.summed < reinserts.journal.size)
     {
         const Change &change = reinserts.journal.items[reinserts.summed];
@@ -181,12 +173,6 @@ count_reinsert(Oid filter, const RowKey &key, TimestampTz *seen_at)
     if (total != nullptr)
         reinserts.journal.push({row, DT_NOBEGIN, -1, GetCurrentSubTransactionId()});
     return total != nullptr || has_overflowed(row);
-}
-
-bool
-expects_reinserts()
-{
-    return reinserts.journal.size > 0 || reinserts.overflow != nullptr;
 }
 
 void

@@ -19,9 +19,6 @@ bool may_reinsert(Oid filter, const RowKey &key);
 /* The same, and counts the row as back. */
 bool count_reinsert(Oid filter, const RowKey &key, TimestampTz *seen_at);
 
-/* Has our transaction deleted any row that had a key? */
-bool expects_reinserts();
-
 void install_reinsert_callbacks();
 
 } // namespace qht

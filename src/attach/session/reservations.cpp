@@ -42,7 +42,8 @@ remove_key(const Reservation &reservation)
         return;
     read_filter_table(&table, filter);
     if (!table.is_blank())
-        write_key(table, reservation.hash, Intent::Remove, reservation.key.time);
+        write_key(table, reservation.hash,
+                  {Intent::Remove, reservation.key.time, reservation.source, reservation.table});
     relation_close(filter, NoLock);
 }
 
@@ -87,7 +88,9 @@ confirm_reservation(Oid filter, Oid table, const RowKey &key, const void **final
     {
         const Reservation &reserved = record.reservation;
 
-        if (reserved.filter == filter && reserved.table == table && reserved.key.is_same(key))
+        /* A key must have its row's xmin; see Version::is_first. */
+        if (reserved.filter == filter && reserved.table == table && reserved.key.is_same(key) &&
+            record.made_in == GetCurrentSubTransactionId())
         {
             *final_check = reserved.final_check;
             record = pending.top();

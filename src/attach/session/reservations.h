@@ -17,6 +17,7 @@ struct Reservation
 {
     Oid filter;
     Oid table;
+    uint32 source;
     Hash hash;
     RowKey key; /* less its bytes */
 

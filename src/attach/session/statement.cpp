@@ -122,24 +122,4 @@ is_arrival(Statement *statement, Oid filter)
     return true;
 }
 
-void
-note_truncation(Statement *statement, Relation table)
-{
-    MemoryContext caller = MemoryContextSwitchTo(statement->context);
-
-    statement->truncated = lappend_oid(statement->truncated, table->rd_rel->relfilenode);
-    MemoryContextSwitchTo(caller);
-}
-
-bool
-awaits_truncation(Relation table)
-{
-    for (const Statement *statement = statements; statement != nullptr; statement = statement->next)
-    {
-        if (list_member_oid(statement->truncated, table->rd_rel->relfilenode))
-            return true;
-    }
-    return false;
-}
-
 } // namespace qht

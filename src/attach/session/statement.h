@@ -36,9 +36,6 @@ struct Statement
     /* The filters that have seen a row leave its partition.  The next insertion is its arrival. */
     List *moves;
 
-    /* The relfilenodes of the tables that it has said it will truncate. */
-    List *truncated;
-
     LoneKeys lone;
 
     Statement *next;
@@ -54,9 +51,5 @@ void note_departure(Statement *statement, Oid filter);
 
 /* If another trigger cancels a move halfway, the statement's next row is taken for the arrival. */
 bool is_arrival(Statement *statement, Oid filter);
-
-/* A row that a later BEFORE TRUNCATE trigger inserts is truncated too, and must leave no key. */
-void note_truncation(Statement *statement, Relation table);
-bool awaits_truncation(Relation table);
 
 } // namespace qht

@@ -8,7 +8,7 @@
 
 #include "pg/compat.h"
 #include "table/sql.h"
-#include "attach/catalog/members.h"
+#include "pg/hash_table.h"
 #include "attach/catalog/run_as.h"
 
 extern "C"
@@ -17,7 +17,6 @@ extern "C"
 #include "access/table.h"
 #include "executor/spi.h"
 #include "utils/guc.h"
-#include "utils/hsearch.h"
 #include "utils/snapmgr.h"
 }
 
@@ -32,14 +31,9 @@ constexpr long kRowsPerFetch = 1000;
 struct MemberReader
 {
     Oid table;
+    int position;
     KeyReader reader; /* zeros until the first of its rows */
 };
-
-Oid
-queried_table(const RowScan &scan)
-{
-    return static_cast<const Member *>(linitial(scan.members))->table;
-}
 
 const char *
 time_column(const RowScan &scan)
@@ -70,8 +64,10 @@ earliest_time(const RowScan &scan)
 const char *
 from_clause(const RowScan &scan)
 {
-    return psprintf("FROM %s %s", list_length(scan.members) > 1 ? "" : "ONLY",
-                    qualified_relation_name(queried_table(scan)));
+    return psprintf(
+        "FROM %s %s",
+        list_member_oid(scan.tables, scan.root) && list_length(scan.tables) == 1 ? "ONLY" : "",
+        qualified_relation_name(scan.root));
 }
 
 /* The owner is the safest choice, since planning can run the functions in the table's indexes. */
@@ -93,7 +89,7 @@ with_queries(const RowScan &scan, Run run)
 {
     PushActiveSnapshot(scan.snapshot);
     SPI_connect();
-    run_as(querying_role(queried_table(scan)), SECURITY_RESTRICTED_OPERATION | SECURITY_NOFORCE_RLS,
+    run_as(querying_role(scan.root), SECURITY_RESTRICTED_OPERATION | SECURITY_NOFORCE_RLS,
            [&]
            {
                set_until_restored("cursor_tuple_fraction", "1");
@@ -122,27 +118,22 @@ open_cursor(const RowScan &scan)
 }
 
 HTAB *
-create_readers(List *members)
+create_readers(List *tables)
 {
-    HASHCTL control = {};
+    HTAB *readers = create_hash_table<Oid, MemberReader>("qht readers", list_length(tables),
+                                                         CurrentMemoryContext);
 
-    control.keysize = sizeof(Oid);
-    control.entrysize = sizeof(MemberReader);
-    control.hcxt = CurrentMemoryContext;
-
-    HTAB *readers = hash_create("qht readers", list_length(members), &control,
-                                HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
-
-    for (const Member *member : each<Member>(members))
+    for (int i = 0; i < list_length(tables); i++)
     {
-        if (member->holds_rows)
-            *static_cast<MemberReader *>(
-                hash_search(readers, &member->table, HASH_ENTER, nullptr)) = {member->table, {}};
+        const Oid table = list_nth_oid(tables, i);
+
+        *static_cast<MemberReader *>(hash_search(readers, &table, HASH_ENTER, nullptr)) = {
+            table, i, {}};
     }
     return readers;
 }
 
-KeyReader *
+MemberReader *
 reader_for(HTAB *readers, Oid table, const Definition &definition)
 {
     auto *entry = static_cast<MemberReader *>(hash_search(readers, &table, HASH_FIND, nullptr));
@@ -153,7 +144,7 @@ reader_for(HTAB *readers, Oid table, const Definition &definition)
 
         entry->reader = begin_reading_keys(plan_key(relation, definition), relation);
     }
-    return entry != nullptr ? &entry->reader : nullptr;
+    return entry;
 }
 
 void
@@ -173,7 +164,7 @@ void
 visit_by_time(const RowScan &scan, RowVisitor visit, void *argument)
 {
     Portal cursor = open_cursor(scan);
-    HTAB *readers = create_readers(scan.members);
+    HTAB *readers = create_readers(scan.tables);
     MemoryContext scratch =
         AllocSetContextCreate(CurrentMemoryContext, "qht row scan", ALLOCSET_DEFAULT_SIZES);
 
@@ -191,12 +182,15 @@ visit_by_time(const RowScan &scan, RowVisitor visit, void *argument)
 
             CHECK_FOR_INTERRUPTS();
             heap_deform_tuple(rows->vals[i], rows->tupdesc, values, nulls);
-            if (KeyReader *reader =
+            if (MemberReader *member =
                     reader_for(readers, DatumGetObjectId(values[0]), *scan.definition))
             {
                 MemoryContext caller = MemoryContextSwitchTo(scratch);
+                StoredRow row = pin_row(member->reader.table,
+                                        *reinterpret_cast<ItemPointer>(DatumGetPointer(values[1])));
 
-                visit(reader, *reinterpret_cast<ItemPointer>(DatumGetPointer(values[1])), argument);
+                visit(&member->reader, member->position, &row, argument);
+                ReleaseBuffer(row.buffer);
                 MemoryContextSwitchTo(caller);
                 MemoryContextReset(scratch);
             }
@@ -209,21 +203,23 @@ visit_by_time(const RowScan &scan, RowVisitor visit, void *argument)
 
 /* The order of the blocks is the best guess at the order of the rows, so start at the first. */
 void
-visit_member(const RowScan &scan, Oid member, RowVisitor visit, void *argument)
+visit_member(const RowScan &scan, int position, RowVisitor visit, void *argument)
 {
     MemoryContext memory =
         AllocSetContextCreate(CurrentMemoryContext, "qht row scan", ALLOCSET_SMALL_SIZES);
     MemoryContext scratch = AllocSetContextCreate(memory, "qht row", ALLOCSET_DEFAULT_SIZES);
     MemoryContext caller = MemoryContextSwitchTo(memory);
-    Relation table = table_open(member, AccessShareLock);
+    Relation table = table_open(list_nth_oid(scan.tables, position), AccessShareLock);
     KeyReader reader = begin_reading_keys(plan_key(table, *scan.definition), table);
     TableScanDesc rows = table_beginscan_strat(table, scan.snapshot, 0, nullptr, true, false);
 
-    while (HeapTuple row = heap_getnext(rows, ForwardScanDirection))
+    while (HeapTuple tuple = heap_getnext(rows, ForwardScanDirection))
     {
+        StoredRow row = {*tuple, reinterpret_cast<HeapScanDesc>(rows)->rs_cbuf};
+
         CHECK_FOR_INTERRUPTS();
         MemoryContextSwitchTo(scratch);
-        visit(&reader, row->t_self, argument);
+        visit(&reader, position, &row, argument);
         MemoryContextSwitchTo(memory);
         MemoryContextReset(scratch);
     }
@@ -243,40 +239,33 @@ scan_rows(const RowScan &scan, RowVisitor visit, void *argument)
         with_queries(scan, [&] { visit_by_time(scan, visit, argument); });
         return;
     }
-    PushActiveSnapshot(scan.snapshot);
-    for (const Member *member : each<Member>(scan.members))
-    {
-        if (member->holds_rows)
-            visit_member(scan, member->table, visit, argument);
-    }
+    PushActiveSnapshot(GetLatestSnapshot());
+    for (int i = 0; i < list_length(scan.tables); i++)
+        visit_member(scan, i, visit, argument);
     PopActiveSnapshot();
 }
 
 TimestampTz
-latest_row_time(const RowScan &scan, TimestampTz limit)
+time_before_newest(const RowScan &scan, uint64 rows)
 {
-    Oid types[] = {time_type(scan), time_type(scan)};
-    Datum bounds[] = {earliest_time(scan), TimestampGetDatum(limit)};
-    const char *query =
-        psprintf("SELECT max(%s)::%s %s WHERE %s BETWEEN $1 AND $2", time_column(scan),
-                 format_type_be(types[0]), from_clause(scan), time_column(scan));
-    TimestampTz latest = DT_NOBEGIN;
+    const char *query = psprintf(
+        "SELECT %s::%s %s WHERE isfinite(%s) ORDER BY %s DESC OFFSET " UINT64_FORMAT " LIMIT 1",
+        time_column(scan), format_type_be(time_type(scan)), from_clause(scan), time_column(scan),
+        time_column(scan), rows);
+    TimestampTz time = DT_NOBEGIN;
 
     with_queries(scan,
                  [&]
                  {
                      bool is_null;
 
-                     if (SPI_execute_with_args(query, 2, types, bounds, nullptr, true, 0) !=
-                         SPI_OK_SELECT)
-                         elog(ERROR, "SPI_execute_with_args failed");
-
-                     const Datum value =
-                         SPI_getbinval(SPI_tuptable->vals[0], SPI_tuptable->tupdesc, 1, &is_null);
-
-                     latest = is_null ? DT_NOBEGIN : DatumGetTimestamp(value);
+                     if (SPI_execute(query, true, 0) != SPI_OK_SELECT)
+                         elog(ERROR, "SPI_execute failed");
+                     if (SPI_processed > 0)
+                         time = DatumGetTimestamp(SPI_getbinval(
+                             SPI_tuptable->vals[0], SPI_tuptable->tupdesc, 1, &is_null));
                  });
-    return latest;
+    return time;
 }
 
 } // namespace qht

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "attach/row_key/row_key.h"
+#include "attach/row_key/stored_row.h"
 
 namespace qht
 {
@@ -11,13 +12,15 @@ namespace qht
 struct RowScan
 {
     const Definition *definition;
-    List *members;   /* from members_of(); the first is queried, and only their rows are visited */
-    bool is_ordered; /* oldest first, if the definition has a time column */
-    TimestampTz since; /* rows before this time may be left out, and their partitions unread */
+    Oid root;          /* all the tables lie under it */
+    List *tables;      /* their OIDs */
+    bool is_ordered;   /* oldest first, if the definition has a time column */
+    TimestampTz since; /* then rows before this time may be left out, and their partitions unread */
     Snapshot snapshot;
 };
 
-using RowVisitor = void (*)(KeyReader *reader, ItemPointerData row, void *argument);
+/* `table` is a position in the scan's list. */
+using RowVisitor = void (*)(KeyReader *reader, int table, StoredRow *row, void *argument);
 
 /* Each visit runs in a memory context that is then reset. */
 void scan_rows(const RowScan &scan, RowVisitor visit, void *argument);
@@ -28,12 +31,12 @@ scan_rows(const RowScan &scan, Visit visit)
 {
     scan_rows(
         scan,
-        [](KeyReader *reader, ItemPointerData row, void *argument)
-        { (*static_cast<Visit *>(argument))(reader, row); },
+        [](KeyReader *reader, int table, StoredRow *row, void *argument)
+        { (*static_cast<Visit *>(argument))(reader, table, row); },
         &visit);
 }
 
-/* The latest value of the time column from scan.since up to a limit, or DT_NOBEGIN. */
-TimestampTz latest_row_time(const RowScan &scan, TimestampTz limit);
+/* The latest time that so many rows are later than, or DT_NOBEGIN. */
+TimestampTz time_before_newest(const RowScan &scan, uint64 rows);
 
 } // namespace qht

@@ -13,8 +13,7 @@
  */
 #pragma once
 
-#include "core/page/history.h"
-#include "core/page/request.h"
+#include "core/page/choice.h"
 
 namespace qht
 {
@@ -25,6 +24,7 @@ struct Edit
     {
         None,
         Wait,  /* for the transaction "writer"; then plan again */
+        Ask,   /* how "source" stands; then plan again */
         Drain, /* the lane into its home page; then plan again */
         Erase, /* a cell that no longer matters; then plan again */
         Set,
@@ -49,10 +49,11 @@ struct Edit
     bool evicted;
     int64_t time;
     uint32_t writer;
+    uint32_t source;
 
-    bool is_last() const { return kind != Wait && kind != Drain && kind != Erase; }
-    bool writes_home() const { return kind != None && kind != Wait && !in_lane; }
-    bool writes_front() const { return kind == Drain || (kind != None && kind != Wait && in_lane); }
+    bool is_last() const { return kind == None || kind >= Set; }
+    bool writes_home() const { return kind >= Drain && !in_lane; }
+    bool writes_front() const { return kind == Drain || (kind > Drain && in_lane); }
 };
 
 namespace planning
@@ -69,7 +70,7 @@ can_overwrite_own(const PageLayout &layout, const History &history, const Versio
 {
     if (newest.xid == xid)
         return true;
-    if (history.size() == 1 || (layout.event_time && !layout.refresh))
+    if (history.size() == 1 || layout.stamps == 1)
         return false;
 
     const KeyState fallback = history.version(1).after;
@@ -113,7 +114,7 @@ deserves_hint(const PageBody &page, const PageCell &cell, const Transactions &tr
            transactions.surely_committed(version);
 }
 
-/* Only a key that has no cell goes to the lane, so that a stack is all in one place. */
+/* Only the first cell of a place goes to the lane, so that a stack is all in one page. */
 template <class Transactions>
 void
 plan_push(const PagePair &pages, const Request &request, const History &history,
@@ -130,17 +131,48 @@ plan_push(const PagePair &pages, const Request &request, const History &history,
         edit->hints = deserves_hint(pages.home, row.get(row.buckets() - 1), transactions) ? 1 : 0;
 }
 
+/* The write goes into a cell that is needed no more, or whose key it claims. */
+inline void
+plan_takeover(const PagePair &pages, const Request &request, const History &spare, Edit *edit)
+{
+    const bool stays = request.basis == Basis::Claimant ||
+                       (request.basis == Basis::StoredRow && !should_renew(pages, request, spare));
+
+    edit->kind = stays ? Edit::Set : Edit::MoveToBack;
+    edit->in_lane = spare.is_in_lane();
+    edit->position = spare.position(0);
+}
+
+/* Both states counted for the member already, so it does not matter who is writing the key. */
+inline Edit
+plan_renumbering(const PagePair &pages, const Request &request, const History &old, Place place)
+{
+    Edit edit = {};
+
+    edit.version = old.version(0);
+    edit.version.place = place;
+    for (KeyState *state : {&edit.version.before, &edit.version.after})
+        state->copies = std::min(state->copies, 1U);
+    edit.held = true;
+    edit.time = edit.version.after.time;
+    plan_takeover(pages, request, old, &edit);
+    return edit;
+}
+
 /* Plans as if the lane had room, and stood in the way of nothing. */
 template <class Transactions>
 Edit
-plan_cell(const PagePair &pages, const Request &request, const Transactions &transactions)
+plan_cell(const PagePair &pages, Request request, const Cells &cells, const Choice &choice,
+          const Transactions &transactions)
 {
-    const History history(pages, request.row, request.fingerprint);
+    const PageLayout &layout = pages.layout;
+    const History history(cells, choice.place);
     const Version newest = history.size() > 0 ? history.version(0) : Version{};
     const Fate fate = history.size() > 0 ? transactions.fate(newest) : Fate::Aborted;
     Edit edit = {};
 
     edit.writer = newest.xid;
+    edit.source = choice.place.source;
     if (fate == Fate::Running)
     {
         edit.kind = Edit::Wait;
@@ -152,11 +184,15 @@ plan_cell(const PagePair &pages, const Request &request, const Transactions &tra
         edit.position = history.position(fate == Fate::Aborted ? 0 : history.size() - 1);
         return edit;
     }
+    if (choice.claimed.is_present())
+        request.at = choice.claimed.time;
 
     const KeyState state = fate == Fate::Aborted ? newest.before : newest.after;
-    const KeyState wanted = next_state(pages.layout, request, state);
+    const KeyState wanted = request.basis == Basis::Claimant && !choice.claimed.is_present()
+                                ? state
+                                : next_state(layout, request, state);
 
-    edit.held = pages.layout.is_near(state, request.now);
+    edit.held = layout.is_near(state, request.now);
     edit.changed = !(wanted == state);
     edit.time = state.time;
     if (fate == Fate::Aborted && newest.before_is_settled)
@@ -166,7 +202,7 @@ plan_cell(const PagePair &pages, const Request &request, const Transactions &tra
     if (!edit.changed)
     {
         edit.version = newest;
-        if (edit.held && should_renew(pages, request, history))
+        if (edit.held && request.basis != Basis::Claimant && should_renew(pages, request, history))
             edit.kind = Edit::MoveToBack;
         return edit;
     }
@@ -175,25 +211,29 @@ plan_cell(const PagePair &pages, const Request &request, const Transactions &tra
     const uint32_t xid = request.xid == kFrozenXid && fate == Fate::Own ? newest.xid : request.xid;
     KeyState before = fate == Fate::Committed ? newest.after : newest.before;
 
-    edit.version = {xid, false, true, {}, wanted, request.row};
+    edit.version = {xid, false, true, {}, wanted, request.row, choice.place};
+    edit.version.is_first = !layout.is_live(state, request.now) &&
+                            (request.basis == Basis::NewRow || xid == kFrozenXid);
     if (xid == kFrozenXid)
     {
-        before = {};
         edit.version.xid = request.row_writer;
         edit.version.known_committed = request.row_writer != kFrozenXid;
     }
-    if (history.size() == 0 || !pages.layout.fit_in_one_cell(before, wanted) ||
-        (fate == Fate::Own && !can_overwrite_own(pages.layout, history, newest, xid)))
-    {
+    if (xid == kFrozenXid || !layout.is_live(before, request.now))
+        before = {};
+    if (history.size() == 0 && choice.has_spare)
+        plan_takeover(pages, request, History(cells, choice.spare), &edit);
+    else if (history.size() == 0 || !layout.fit_in_one_cell(before, wanted) ||
+             (fate == Fate::Own && !can_overwrite_own(layout, history, newest, xid)))
         plan_push(pages, request, history, transactions, &edit);
-        return edit;
+    else
+    {
+        edit.kind =
+            wanted.is_present() && request.intent != Intent::Remove ? Edit::MoveToBack : Edit::Set;
+        edit.version.before = before;
+        edit.version.before_is_settled =
+            fate == Fate::Committed ? transactions.is_settled(newest) : newest.before_is_settled;
     }
-
-    edit.kind =
-        wanted.is_present() && request.intent != Intent::Remove ? Edit::MoveToBack : Edit::Set;
-    edit.version.before = before;
-    edit.version.before_is_settled =
-        fate == Fate::Committed ? transactions.is_settled(newest) : newest.before_is_settled;
     return edit;
 }
 
@@ -224,12 +264,30 @@ plan_drain(const PagePair &pages, const Transactions &transactions)
     return edit;
 }
 
-template <class Transactions>
+template <class Transactions, class Sources>
 Edit
-plan_edit(const PagePair &pages, const Request &request, const Transactions &transactions)
+plan_edit(const PagePair &pages, const Request &request, const Transactions &transactions,
+          const Sources &sources)
 {
-    Edit edit = planning::plan_cell(pages, request, transactions);
+    const Cells cells(pages, request.row, request.fingerprint);
+    const Choice choice = choose_place(pages.layout, request, cells, transactions, sources);
+    Edit edit = {};
 
+    if (choice.kind == Choice::Wait)
+    {
+        edit.kind = Edit::Wait;
+        edit.writer = History(cells, choice.place).version(0).xid;
+    }
+    else if (choice.kind == Choice::Ask)
+    {
+        edit.kind = Edit::Ask;
+        edit.source = choice.place.source;
+    }
+    else if (choice.kind == Choice::Renumber)
+        edit =
+            planning::plan_renumbering(pages, request, History(cells, choice.spare), choice.place);
+    else if (choice.kind == Choice::Write)
+        edit = planning::plan_cell(pages, request, cells, choice, transactions);
     if (planning::needs_drain(pages, request, edit))
         edit = plan_drain(pages, transactions);
     return edit;
@@ -331,6 +389,7 @@ apply_edit(const PagePair &pages, const Request &request, const Edit &edit, Note
     {
         case Edit::None:
         case Edit::Wait:
+        case Edit::Ask:
             break;
         case Edit::Drain:
             editing::drain(pages, edit.hints, note);

@@ -84,28 +84,33 @@ qht_page_layout(const TableShape *shape)
     const int64_t within = shape->promise.within;
     PageLayout layout = {};
 
-    layout.event_time = shape->kind == PageKind::EventTime;
+    layout.event_time = has_event_time(shape->kind);
+    layout.has_sources = format_of(shape->kind) == 3;
     layout.refresh = shape->promise.refresh;
+    layout.keeps_each_time = layout.has_sources && layout.event_time && !layout.refresh;
     layout.tick = layout.event_time ? 1 : std::max<int64_t>(1, within / kTicksPerWindow);
     layout.window = within / layout.tick;
     layout.copies_bits = shape->kind == PageKind::Format1 ? 0 : kCopiesBits;
-    layout.stamps = 2;
     if (layout.event_time)
         layout.stamp_bits = kTimeBits;
     else
         layout.stamp_bits = within != 0 ? kClockStateBits - layout.copies_bits : 1;
 
     /*
-     * An event time is long, and without refresh it seldom changes.  The two
-     * states then share it, and a state is absent if it has no copies.
+     * Without refresh a key's time seldom changes.  The two states may then
+     * share it, and a state is absent if it has no copies.
      */
-    if (layout.event_time && !layout.refresh)
+    layout.stamps = !layout.refresh && (layout.event_time || layout.has_sources) ? 1 : 2;
+    layout.row = {shape->buckets, shape->fingerprint_bits - kTagBits, kStampsAt};
+    if (layout.has_sources)
     {
-        layout.stamps = 1;
-        layout.copies_bits++;
+        layout.copies_bits = 0;
+        layout.stamp_bits = within != 0 ? layout.stamp_bits : 0;
+        layout.row.payload_bits = kFirstBit + (layout.has_clock() ? 1 : 0);
     }
-    layout.row = {shape->buckets, shape->fingerprint_bits - kTagBits,
-                  34 + layout.stamps * layout.stamp_bits + 2 * layout.copies_bits};
+    else if (layout.stamps == 1)
+        layout.copies_bits++;
+    layout.row.payload_bits += layout.stamps * layout.stamp_bits + 2 * layout.copies_bits;
     layout.rows_per_page = static_cast<uint32_t>(kRoomForQueues / layout.row.row_bytes());
     layout.home_pages = (shape->rows - 1) / layout.rows_per_page + 1;
     if (shape->kind != PageKind::Format1)
@@ -122,7 +127,7 @@ qht_shape_paged(TableShape *shape, const Promise *promise, PageKind kind)
     shape->kind = PageKind::Format1;
     find_fewer_pages(shape, kMinPagedBuckets, kMaxFormat1Buckets, 1, 0);
 
-    /* Format 2 keeps the fingerprints of format 1, so that it can load what that has dumped. */
+    /* Later formats keep the fingerprints of format 1, so that they can load its dumps. */
     shape->kind = kind;
     if (kind != PageKind::Format1)
         find_fewer_pages(shape, kMinPagedBuckets, kMaxQueueBuckets, 1, shape->fingerprint_bits);
@@ -130,11 +135,11 @@ qht_shape_paged(TableShape *shape, const Promise *promise, PageKind kind)
 }
 
 Status
-qht_shape_grown(TableShape *shape, const TableShape *old, int64_t capacity)
+qht_shape_grown(TableShape *shape, const TableShape *old, int64_t capacity, int format)
 {
     assert(capacity >= old->promise.capacity);
     *shape = *old;
-    shape->kind = std::max(old->kind, PageKind::Format2);
+    shape->kind = page_kind(format, has_event_time(old->kind));
     shape->promise.capacity = capacity;
     shape->rows = 0;
     find_fewer_pages(shape, old->buckets, kMaxQueueBuckets, old->rows, old->fingerprint_bits);

@@ -2,9 +2,8 @@
  * layout.h
  *    How the rows of a sized filter are spread over pages, and what a cell holds.
  *
- * src/table/README explains the design.  The formats differ only in the numbers
- * of a PageLayout: the width of a cell's fields, and whether there are front
- * pages.
+ * src/table/README explains the design.  The formats differ in the numbers of a
+ * PageLayout: the width of a cell's fields, and whether there are front pages.
  */
 #pragma once
 
@@ -18,7 +17,7 @@ namespace qht
 /* What an 8 kB page leaves after the server's own header. */
 constexpr size_t kPageBodyBytes = 8168;
 
-/* "QHT" and the version of the fields below, which both formats share. */
+/* "QHT" and the version of the fields below, which all formats share. */
 constexpr uint32_t kPageMagic = 0x01544851;
 
 /* Offsets in a page's body. */
@@ -47,13 +46,42 @@ constexpr uint32_t kMaxCopies = 4;
 constexpr uint32_t kAbortedXid = 0;
 constexpr uint32_t kFrozenXid = 2;
 
+/* A cell's source.  Those from kFirstListed on stand in the filter's list. */
+constexpr unsigned kSourceBits = 14;
+constexpr uint32_t kSourceCount = 1 << kSourceBits;
+constexpr uint32_t kRowless = 0;   /* the key needs no row; the only source before format 3 */
+constexpr uint32_t kUnclaimed = 1; /* it came from a dump, and waits for its row */
+constexpr uint32_t kGone = 2;      /* its source has ended, and the number was taken back */
+constexpr uint32_t kFirstListed = 3;
+
 /* The numbers are stored, in the metapage and in the table's definition. */
 enum class PageKind : uint8_t
 {
     Format1 = 1,
     Format2 = 2,
-    EventTime = 3, /* format 2, with times that come from the keys and not from a clock */
+    Format2EventTime = 3, /* times come from the keys and not from a clock */
+    Format3 = 4,
+    Format3EventTime = 5,
 };
+
+inline int
+format_of(PageKind kind)
+{
+    return static_cast<int>(kind) / 2 + 1;
+}
+
+inline bool
+has_event_time(PageKind kind)
+{
+    return kind == PageKind::Format2EventTime || kind == PageKind::Format3EventTime;
+}
+
+/* For format 2 or 3. */
+inline PageKind
+page_kind(int format, bool event_time)
+{
+    return static_cast<PageKind>(2 * format - (event_time ? 1 : 2));
+}
 
 /* All that is fixed about a filter table. */
 struct TableShape : Shape
@@ -74,6 +102,18 @@ struct KeyState
     }
 };
 
+/* A key has a state of its own in each place.  Before format 3 there is only one. */
+struct Place
+{
+    uint32_t source;
+    int64_t time; /* zero unless the layout keeps each time */
+
+    bool operator==(const Place &other) const
+    {
+        return source == other.source && time == other.time;
+    }
+};
+
 /*
  * The transaction that last wrote a key, and the key's state if that aborts and
  * if it commits.  So neither has to come back to the page.
@@ -86,6 +126,8 @@ struct Version
     KeyState before;
     KeyState after;
     uint32_t row; /* in a lane, the row of the home page that the cell belongs to */
+    Place place = {};
+    bool is_first = false; /* "after" counts no row that was stored before xid */
 };
 
 /* A packed Version, as a string of bits. */
@@ -149,6 +191,21 @@ write_payload(uint8_t *bytes, uint64_t offset, unsigned width, const Payload &pa
         put_bits(bytes, offset + done, std::min(64U, width - done), payload.words[done / 64]);
 }
 
+/* Where the fields of a payload start, after the transaction. */
+enum PayloadField : unsigned
+{
+    kCommittedBit = 32,
+
+    /* Before format 3. */
+    kSettledBit = 33,
+    kStampsAt = 34,
+
+    /* In format 3, where the stamps come last. */
+    kCopiesAt = 33,
+    kSourceAt = kCopiesAt + 5,
+    kFirstBit = kSourceAt + kSourceBits, /* only on a clock */
+};
+
 struct PageCell
 {
     uint64_t fingerprint;
@@ -167,15 +224,17 @@ struct PageLayout
     uint32_t front_pages; /* none in format 1 */
     unsigned stamps;      /* in a cell: two, or one that "before" and "after" share */
     unsigned stamp_bits;
-    unsigned copies_bits;
-    int64_t tick;   /* in the units of the promise's "within" */
-    int64_t window; /* in ticks; 0 if keys have no times */
+    unsigned copies_bits; /* of each state, before format 3 */
+    int64_t tick;         /* in the units of the promise's "within" */
+    int64_t window;       /* in ticks; 0 if keys have no times */
     bool event_time;
     bool refresh;
+    bool has_sources;
+    bool keeps_each_time; /* a key has a place for each of its times, and not only its latest */
 
     /* Do keys expire by a clock?  With event time they are only ever evicted. */
     bool has_clock() const { return window != 0 && !event_time; }
-    uint32_t max_copies() const { return copies_bits != 0 ? kMaxCopies : 1; }
+    uint32_t max_copies() const { return has_sources || copies_bits != 0 ? kMaxCopies : 1; }
     int64_t ticks(int64_t time) const { return time / tick - (time % tick < 0 ? 1 : 0); }
 
     /* A lane starts with a byte for each row of its home page, which counts that row's cells. */
@@ -215,10 +274,10 @@ struct PageLayout
 Status qht_shape_paged(TableShape *shape, const Promise *promise, PageKind kind);
 
 /*
- * A shape of format 2 for at least the old capacity, with a whole multiple
+ * A shape of format 2 or 3 for at least the old capacity, with a whole multiple
  * of the old rows, none shorter, and the same fingerprints.
  */
-Status qht_shape_grown(TableShape *shape, const TableShape *old, int64_t capacity);
+Status qht_shape_grown(TableShape *shape, const TableShape *old, int64_t capacity, int format);
 
 /* Any sized shape has one. */
 PageLayout qht_page_layout(const TableShape *shape);

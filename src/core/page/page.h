@@ -45,14 +45,28 @@ public:
 
     Version unpack(const Payload &payload) const
     {
-        const uint64_t first = payload.words[0];
+        Version version = {static_cast<uint32_t>(payload.words[0]),
+                           payload.get(kCommittedBit, 1) != 0,
+                           layout_.has_sources ? copies_digit(payload, 0) == kSettledCopy
+                                               : payload.get(kSettledBit, 1) != 0,
+                           unpack_state(payload, 0),
+                           unpack_state(payload, 1),
+                           static_cast<uint32_t>(payload.get(layout_.row.payload_bits, row_bits())),
+                           place_of(payload)};
 
-        return {static_cast<uint32_t>(first),
-                (first >> 32 & 1) != 0,
-                (first >> 33 & 1) != 0,
-                unpack_state(payload, 0),
-                unpack_state(payload, 1),
-                static_cast<uint32_t>(payload.get(layout_.row.payload_bits, row_bits()))};
+        version.is_first =
+            layout_.has_sources && layout_.has_clock() && payload.get(kFirstBit, 1) != 0;
+        return version;
+    }
+
+    Place place_of(const Payload &payload) const
+    {
+        if (!layout_.has_sources)
+            return {};
+        return {static_cast<uint32_t>(payload.get(kSourceAt, kSourceBits)),
+                layout_.keeps_each_time
+                    ? static_cast<int64_t>(epoch() + payload.get(stamp_offset(0), kTimeBits))
+                    : 0};
     }
 
     Payload pack(const Version &version) const { return pack(version, epoch()); }
@@ -74,7 +88,7 @@ public:
     {
         const uint64_t epoch = static_cast<uint64_t>(now) - static_cast<uint64_t>(layout_.window);
         const bool changed = repack(
-            [&](Version version)
+            [&](const PageQueue &, uint64_t, Version version)
             {
                 for (KeyState *state : {&version.before, &version.after})
                     *state = layout_.is_live(*state, now) ? *state : KeyState{};
@@ -91,7 +105,33 @@ public:
     template <class Change>
     bool change_versions(Change change) const
     {
-        return repack(change, epoch());
+        return repack([&](const PageQueue &, uint64_t, Version version) { return change(version); },
+                      epoch());
+    }
+
+    /*
+     * Gives each cell the source renumber(source).  A key that has a cell for
+     * which is_busy(version) holds is left whole, so no stack is torn apart.
+     */
+    template <class Renumber, class IsBusy>
+    bool change_sources(Renumber renumber, IsBusy is_busy) const
+    {
+        return repack(
+            [&](const PageQueue &cells, uint64_t fingerprint, Version version)
+            {
+                bool stays = false;
+
+                cells.for_each_match(fingerprint,
+                                     [&](uint32_t position)
+                                     {
+                                         stays = is_busy(unpack(cells.get(position).payload));
+                                         return !stays;
+                                     });
+                version.place.source =
+                    stays ? version.place.source : renumber(version.place.source);
+                return version;
+            },
+            epoch());
     }
 
 private:
@@ -102,24 +142,51 @@ private:
     /* Side 0 is "before", and side 1 is "after". */
     unsigned stamp_offset(unsigned side) const
     {
-        return 34 + side * (layout_.stamps - 1) * layout_.stamp_bits;
+        const unsigned first =
+            layout_.has_sources ? kFirstBit + (layout_.has_clock() ? 1U : 0U) : kStampsAt;
+
+        return first + side * (layout_.stamps - 1) * layout_.stamp_bits;
     }
 
     unsigned copies_offset(unsigned side) const
     {
-        return 34 + layout_.stamps * layout_.stamp_bits + side * layout_.copies_bits;
+        return kStampsAt + layout_.stamps * layout_.stamp_bits + side * layout_.copies_bits;
     }
 
-    /* A stamp that is not shared stands for one copy by itself. */
+    /* Before format 3, a stamp that is not shared stands for one copy by itself. */
     uint32_t implied_copies() const { return layout_.stamps - 1; }
+
+    /*
+     * Format 3 has both counts of copies as the digits of one number.  That leaves
+     * room to say that "before" is settled only in the usual case, of one copy.
+     */
+    static constexpr uint32_t kCopiesBase = kMaxCopies + 1;
+    static constexpr uint32_t kSettledCopy = kCopiesBase;
+
+    static uint32_t copies_digit(const Payload &payload, unsigned side)
+    {
+        const auto both = static_cast<uint32_t>(payload.get(kCopiesAt, kSourceAt - kCopiesAt));
+
+        return side == 0 ? both / kCopiesBase : both % kCopiesBase;
+    }
+
+    uint32_t unpack_copies(const Payload &payload, unsigned side) const
+    {
+        if (!layout_.has_sources)
+            return implied_copies() +
+                   static_cast<uint32_t>(payload.get(copies_offset(side), layout_.copies_bits));
+
+        const uint32_t digit = copies_digit(payload, side);
+
+        return digit == kSettledCopy ? 1 : digit;
+    }
 
     /* The sum is unsigned, so that a damaged epoch cannot overflow. */
     KeyState unpack_state(const Payload &payload, unsigned side) const
     {
-        const uint64_t stamp = payload.get(stamp_offset(side), layout_.stamp_bits);
-        const uint32_t copies =
-            implied_copies() +
-            static_cast<uint32_t>(payload.get(copies_offset(side), layout_.copies_bits));
+        const uint64_t stamp =
+            layout_.stamp_bits != 0 ? payload.get(stamp_offset(side), layout_.stamp_bits) : 1;
+        const uint32_t copies = unpack_copies(payload, side);
 
         if (stamp == 0 || copies == 0)
             return {};
@@ -140,25 +207,41 @@ private:
         return static_cast<int64_t>(stamp) < 0 ? 0 : std::min(stamp, low_bits(layout_.stamp_bits));
     }
 
-    void pack_state(Payload *payload, unsigned side, KeyState state, uint64_t epoch) const
+    /* Returns the copies that it stands for. */
+    uint32_t pack_state(Payload *payload, unsigned side, KeyState state, uint64_t epoch) const
     {
         const uint64_t stamp = state.is_present() ? stamp_of(state.time, epoch) : 0;
 
         assert(state.copies <= layout_.max_copies());
         if (stamp == 0)
-            return;
-        payload->put(stamp_offset(side), stamp);
-        payload->put(copies_offset(side), state.copies - implied_copies());
+            return 0;
+        if (layout_.stamp_bits != 0)
+            payload->put(stamp_offset(side), stamp);
+        if (!layout_.has_sources)
+            payload->put(copies_offset(side), state.copies - implied_copies());
+        return state.copies;
     }
 
     Payload pack(const Version &version, uint64_t epoch) const
     {
-        Payload payload = {{version.xid | uint64_t{version.known_committed} << 32 |
-                            uint64_t{version.before_is_settled} << 33}};
+        Payload payload = {{version.xid | uint64_t{version.known_committed} << kCommittedBit}};
+        const uint32_t before = pack_state(&payload, 0, version.before, epoch);
+        const uint32_t after = pack_state(&payload, 1, version.after, epoch);
 
         assert(layout_.fit_in_one_cell(version.before, version.after));
-        pack_state(&payload, 0, version.before, epoch);
-        pack_state(&payload, 1, version.after, epoch);
+        if (!layout_.has_sources)
+            payload.put(kSettledBit, version.before_is_settled ? 1 : 0);
+        else
+        {
+            const bool is_settled = before == 1 && version.before_is_settled;
+
+            payload.put(kCopiesAt, (is_settled ? kSettledCopy : before) * kCopiesBase + after);
+            payload.put(kSourceAt, version.place.source);
+            if (layout_.has_clock())
+                payload.put(kFirstBit, version.is_first ? 1 : 0);
+            else if (layout_.keeps_each_time)
+                payload.put(stamp_offset(0), stamp_of(version.place.time, epoch));
+        }
         if (is_front_)
             payload.put(layout_.row.payload_bits, version.row);
         return payload;
@@ -180,7 +263,8 @@ private:
 
                 if (cell.fingerprint == 0)
                     continue;
-                if (const Payload payload = pack(change(unpack(cell.payload)), new_epoch);
+                if (const Payload payload =
+                        pack(change(cells, cell.fingerprint, unpack(cell.payload)), new_epoch);
                     !(payload == cell.payload))
                 {
                     cells.set(position, {cell.fingerprint, payload});

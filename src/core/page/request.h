@@ -20,6 +20,15 @@ enum class Intent
     Forget,   /* The key goes, whatever its copies. */
 };
 
+/* What ties a write to a row of the user's table. */
+enum class Basis
+{
+    NoRow,
+    NewRow,    /* the writing transaction is storing it */
+    StoredRow, /* it may claim a key that the filter has, which keeps its time */
+    Claimant,  /* a stored row that may do only that */
+};
+
 struct Request
 {
     Intent intent;
@@ -29,9 +38,12 @@ struct Request
     int64_t now;  /* in ticks: the clock; with event time, the same as "at" */
     int64_t at;   /* in ticks: the time of the row */
 
-    /* For such a write, the committed transaction that stored the row, if a snapshot may miss it.
-     */
+    /* For such a write, and for Remove, the transaction that stored the row. */
     uint32_t row_writer = kFrozenXid;
+
+    uint32_t source = kRowless; /* kGone writes a key only where it counts already */
+    uint32_t member = 0;        /* of that source, if it has one */
+    Basis basis = Basis::NoRow;
 };
 
 namespace planning
@@ -77,7 +89,8 @@ next_state_by_clock(const PageLayout &layout, const Request &request, KeyState s
     return {};
 }
 
-/* With event time, a key has the latest of its times, and the copies are the rows of that time. */
+/* With event time, a place has the latest of its times, and the copies are the rows of that time.
+ */
 inline KeyState
 next_state_by_event(const PageLayout &layout, const Request &request, KeyState state)
 {

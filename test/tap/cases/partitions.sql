@@ -192,7 +192,7 @@ TABLE health;  --> t
 
 -- Case: a partition is dropped, and no event trigger hears of it
 CALL unannounced('DROP TABLE t1');
-INSERT INTO t VALUES (1, 0) RETURNING id;  --> WARNING 1
+INSERT INTO t VALUES (1, 0) RETURNING id;  --> 1
 SELECT stopped();  --> 1 2 3 9
 TABLE health;  --> t
 
@@ -200,17 +200,16 @@ TABLE health;  --> t
 SELECT qht_detach('t');
 TRUNCATE t;
 SELECT qht_attach('t', '{id}', 1000, '1 hour');
-INSERT INTO t VALUES (1, 1);
+INSERT INTO t VALUES (1, 1), (2, 2);
 CALL unannounced('DROP TABLE t1');
-INSERT INTO t VALUES (1, 0), (1, 0) RETURNING id;  --> WARNING 1
-SELECT status FROM qht_filters;  --> lacks keys: partition lost
+INSERT INTO t VALUES (1, 0), (1, 0), (2, 0) RETURNING id;  --> 1
+TABLE health;  --> t
 
 -- Case: the transaction that noticed is rolled back
 CALL unannounced('ALTER TABLE t DETACH PARTITION t1');
 BEGIN;
-INSERT INTO t VALUES (5, 0) RETURNING id;  --> WARNING 5
+INSERT INTO t VALUES (5, 0) RETURNING id;  --> 5
 ROLLBACK;
-SET client_min_messages = error;
 INSERT INTO t VALUES (1, 0) RETURNING id;  --> 1
 
 -- Case: a partition that no event trigger heard of is truncated
@@ -236,7 +235,7 @@ INSERT INTO t VALUES (1, 1), (2, 2);
 DROP TABLE t1;
 SELECT stopped();  --> 2
 
--- Case: a partition whose keys have expired is dropped unread
+-- Case: a partition is dropped unread
 CREATE TABLE timed (id int, at timestamptz DEFAULT now()) PARTITION BY RANGE (at);
 CREATE TABLE past PARTITION OF timed FOR VALUES FROM (MINVALUE) TO ('2000-01-01');
 CREATE TABLE present PARTITION OF timed FOR VALUES FROM ('2000-01-01') TO (MAXVALUE);
@@ -248,7 +247,7 @@ SELECT qht_attach('timed', '{(watched(id))}', 1000, '1 hour', backfill_time => '
 RESET client_min_messages;
 DROP TABLE past;
 SELECT qht_peek('timed_qht', 1);  --> t
-DROP TABLE present;  --> WARNING nothing /a row was read/
+DROP TABLE present;
 SELECT qht_peek('timed_qht', 1);  --> f
 
 -- Case: a move that a trigger cancels leaves the key as it was
@@ -348,7 +347,7 @@ INSERT INTO t VALUES (4, 100), (5, 399), (6, 398), (4, 200) RETURNING id;  --> 4
 DROP TABLE p399;
 SELECT stopped();  --> 1 2 3 4 6 9
 CALL unannounced('DROP TABLE p398');
-SELECT stopped();  --> WARNING 1 2 3 4 9
+SELECT stopped();  --> 1 2 3 4 9
 
 -- Case: a foreign partition's rows hold no key, since they can go unseen
 CREATE EXTENSION postgres_fdw SCHEMA test;

@@ -31,8 +31,6 @@ INSERT INTO t VALUES (3);
 SET client_min_messages = error;
 ALTER TABLE t ENABLE TRIGGER ALL;
 INSERT INTO t VALUES (1), (1) RETURNING id;  --> 1
-TABLE health;  --> f
-SELECT qht_rebuild('t_qht');
 SELECT stopped();  --> 1 3
 TABLE health;  --> t
 
@@ -173,10 +171,10 @@ CREATE TYPE colour AS ENUM ('red');
 CREATE TABLE e (k colour);
 SELECT qht_attach('e', '{k}', 1000);
 INSERT INTO e VALUES ('red');
-ALTER TYPE colour RENAME VALUE 'red' TO 'crimson';  --> WARNING nothing
+ALTER TYPE colour RENAME VALUE 'red' TO 'crimson';
 ALTER TYPE colour ADD VALUE 'red';
-INSERT INTO e VALUES ('red'), ('red') RETURNING k;  --> red
-TABLE health;  --> f
+INSERT INTO e VALUES ('red'), ('red'), ('crimson') RETURNING k;  --> red
+TABLE health;  --> t
 SELECT stopped();  --> 1 2
 
 -- Case: a label that is added costs no key
@@ -205,11 +203,11 @@ CREATE TYPE pair AS (a int, b int);
 CREATE TABLE c (k pair);
 SELECT qht_attach('c', '{k}', 1000);
 INSERT INTO c VALUES ('(1,2)');
-ALTER TYPE pair ADD ATTRIBUTE c int;  --> WARNING nothing
+ALTER TYPE pair ADD ATTRIBUTE c int;
 INSERT INTO c VALUES ('(4,5,6)'), ('(4,5,6)') RETURNING k;  --> (4,5,6)
-ALTER TYPE pair DROP ATTRIBUTE c, ADD ATTRIBUTE d int;  --> WARNING nothing
+ALTER TYPE pair DROP ATTRIBUTE c, ADD ATTRIBUTE d int;
 INSERT INTO c VALUES ('(4,5,6)') RETURNING k;  --> (4,5,6)
-ALTER TYPE pair DROP ATTRIBUTE d;  --> WARNING nothing
+ALTER TYPE pair DROP ATTRIBUTE d;
 DELETE FROM c;
 INSERT INTO c VALUES ('(1,2)') RETURNING k;  --> (1,2)
 
@@ -222,8 +220,9 @@ SET client_min_messages = error;
 ALTER TABLE pair DROP b, ADD c int;
 INSERT INTO c VALUES ('(1,2)') RETURNING k;  --> (1,2)
 
--- Case: a key column's values cannot be rewritten
-ALTER TABLE t ALTER id TYPE int USING id + 100;  --> ERROR 0A000
+-- Case: a key column's values are rewritten
+ALTER TABLE t ALTER id TYPE int USING id + 1;
+SELECT stopped();  --> 2 3
 
 -- Case: a function in the key is replaced
 CREATE FUNCTION bucket(id int) RETURNS int LANGUAGE sql IMMUTABLE AS 'SELECT id';

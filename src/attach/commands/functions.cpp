@@ -3,17 +3,26 @@
  */
 #include "pg/pg.h"
 
+#include "attach/catalog/columns.h"
+#include "attach/session/reservations.h"
+#include "attach/upkeep/in_passing.h"
+#include "attach/upkeep/sources.h"
 #include "pg/arguments.h"
 #include "table/keys.h"
 #include "table/privileges.h"
 #include "table/settings.h"
+#include "table/triggers.h"
 
 extern "C"
 {
 #include "access/table.h"
+#include "access/xact.h"
 #include "catalog/namespace.h"
 #include "catalog/pg_class.h"
+#include "nodes/supportnodes.h"
+#include "storage/lmgr.h"
 #include "tcop/utility.h"
+#include "utils/acl.h"
 #include "utils/varlena.h"
 }
 
@@ -32,7 +41,8 @@ filter_argument(FunctionCallInfo fcinfo, AclMode privilege)
     return PG_GETARG_OID(0);
 }
 
-/* Returns use(table, key) for the first two arguments, or false for a NULL key. */
+/* Returns use(table, hash) for the first two arguments, or false if the filter cannot hold the key.
+ */
 template <class Use>
 bool
 with_key(FunctionCallInfo fcinfo, AclMode privilege, Use use)
@@ -43,16 +53,22 @@ with_key(FunctionCallInfo fcinfo, AclMode privilege, Use use)
     FilterTable table;
     Key key;
 
-    use_filter_table(&table, filter);
+    if (!IsInParallelMode())
+        release_reservations(RelationGetRelid(filter));
+    survey_if_due(RelationGetRelid(filter));
+    read_filter_table(&table, filter);
 
-    bool result = key_encode_argument(fcinfo, 1, call_cache<KeyEncoder *>(fcinfo), &key);
+    bool result = key_encode_argument(fcinfo, 1, call_cache<KeyEncoder *>(fcinfo), &key) &&
+                  (privilege == ACL_INSERT || !table.is_blank());
 
     if (result)
     {
         key_adapt(table.key_kind, &key);
-        result = use(&table, key);
-    }
 
+        const Hash hash = hash_key(&table, key);
+
+        result = use(table, hash);
+    }
     table_close(filter, NoLock);
     return result;
 }
@@ -78,7 +94,7 @@ QHT_FUNCTION(qht_create_filter)
 
     const TableShape settings =
         settings_for(PG_GETARG_INT64(1), within_argument(fcinfo, 2), PG_GETARG_FLOAT8(3),
-                     PG_GETARG_BOOL(4), PG_GETARG_BOOL(6));
+                     PG_GETARG_BOOL(4), PG_GETARG_BOOL(6), false, 2);
     const RangeVar *name = makeRangeVarFromNameList(textToQualifiedNameList(PG_GETARG_TEXT_PP(0)));
 
     PG_RETURN_OID(create_filter_table(
@@ -98,32 +114,57 @@ QHT_FUNCTION(qht_attach_bytes)
 QHT_FUNCTION(qht_seen)
 {
     check_may_write("qht_seen()");
-    PG_RETURN_BOOL(with_key(fcinfo, ACL_INSERT, check_key));
+    PG_RETURN_BOOL(with_key(fcinfo, ACL_INSERT,
+                            [](const FilterTable &table, Hash hash)
+                            { return write_key(table, hash, {Intent::Check}, mend_member).held; }));
 }
 
 QHT_FUNCTION(qht_peek)
 {
     PG_RETURN_BOOL(with_key(fcinfo, ACL_SELECT,
-                            [](const FilterTable *table, const Key &key)
-                            { return peek_key(*table, key); }));
+                            [](const FilterTable &table, Hash hash)
+                            { return peek_key(table, hash, mend_member); }));
+}
+
+/* A parallel plan cannot refill a filter, so the planner does. */
+QHT_FUNCTION(qht_peek_support)
+{
+    auto *request = reinterpret_cast<Node *>(PG_GETARG_POINTER(0));
+    const Oid filter = IsA(request, SupportRequestSimplify)
+                           ? relation_constant(static_cast<Node *>(linitial(
+                                 reinterpret_cast<SupportRequestSimplify *>(request)->fcall->args)))
+                           : InvalidOid;
+
+    if (OidIsValid(filter) && OidIsValid(target_of_filter(filter)) &&
+        get_rel_persistence(filter) == RELPERSISTENCE_UNLOGGED &&
+        pg_class_aclcheck(filter, GetUserId(), ACL_SELECT) == ACLCHECK_OK)
+        survey_if_due(filter);
+    PG_RETURN_POINTER(nullptr);
 }
 
 QHT_FUNCTION(qht_forget)
 {
     check_may_write("qht_forget()");
     with_key(fcinfo, ACL_DELETE,
-             [](FilterTable *table, const Key &key)
-             {
-                 forget_key(table, key);
-                 return true;
-             });
+             [](const FilterTable &table, Hash hash)
+             { return write_key(table, hash, {Intent::Forget}).held; });
     PG_RETURN_VOID();
 }
 
 QHT_FUNCTION(qht_reset)
 {
     check_may_write("qht_reset()");
-    reset_filter_table(filter_argument(fcinfo, ACL_TRUNCATE));
+
+    const Oid filter = filter_argument(fcinfo, ACL_TRUNCATE);
+
+    /* The target first, as TRUNCATE locks them. */
+    if (const Oid target = target_of_filter(filter); OidIsValid(target))
+        LockRelationOid(target, AccessShareLock);
+    reset_filter_table(filter);
+    if (const Definition *definition = definition_of_filter(filter))
+        with_open_filter(
+            filter, [definition](FilterTable *table)
+            { provide_sources(table, *definition, definition->target, Feeding::Waived); });
     PG_RETURN_VOID();
 }
 
