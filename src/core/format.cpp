@@ -57,10 +57,11 @@ for_each_number(AnyFilter &filter, Visit visit)
 void
 copy_number(void *to, const void *from, size_t width)
 {
-    auto *bytes = static_cast<uint8_t *>(memcpy(to, from, width));
-
     if constexpr (__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__)
-        std::reverse(bytes, bytes + width);
+        std::reverse_copy(static_cast<const uint8_t *>(from),
+                          static_cast<const uint8_t *>(from) + width, static_cast<uint8_t *>(to));
+    else
+        memcpy(to, from, width);
 }
 
 void
