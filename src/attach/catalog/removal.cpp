@@ -67,6 +67,27 @@ is_copy(const CatalogTrigger &trigger, List *originals)
     return trigger.role == TriggerRole::Statement;
 }
 
+/* Locks from the top, as a writer does, and drops from the bottom, so that nothing cascades. */
+void
+drop_member_triggers(Oid target)
+{
+    List *originals = triggers_of(target);
+    List *members = list_delete_first(members_of(target));
+
+    for (const Member *member : each<Member>(members))
+        LockRelationOid(member->table, AccessExclusiveLock);
+    for (int i = list_length(members) - 1; i >= 0; i--)
+    {
+        const auto *member = static_cast<Member *>(list_nth(members, i));
+
+        for (const CatalogTrigger *trigger : each<CatalogTrigger>(triggers_of(member->table)))
+        {
+            if (is_copy(*trigger, originals))
+                drop_copy(*trigger);
+        }
+    }
+}
+
 } // namespace
 
 void
@@ -127,27 +148,6 @@ drop_all_definitions(Oid target)
         found = true;
     }
     return found;
-}
-
-/* Locks from the top, as a writer does, and drops from the bottom, so that nothing cascades. */
-void
-drop_member_triggers(Oid target)
-{
-    List *originals = triggers_of(target);
-    List *members = list_delete_first(members_of(target));
-
-    for (const Member *member : each<Member>(members))
-        LockRelationOid(member->table, AccessExclusiveLock);
-    for (int i = list_length(members) - 1; i >= 0; i--)
-    {
-        const auto *member = static_cast<Member *>(list_nth(members, i));
-
-        for (const CatalogTrigger *trigger : each<CatalogTrigger>(triggers_of(member->table)))
-        {
-            if (is_copy(*trigger, originals))
-                drop_copy(*trigger);
-        }
-    }
 }
 
 } // namespace qht

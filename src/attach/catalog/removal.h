@@ -22,7 +22,4 @@ void drop_definition(const Definition &definition);
 /* Whatever is left of a table's triggers and filters.  Returns false if there was nothing. */
 bool drop_all_definitions(Oid target);
 
-/* Only the triggers on the members below it, with no lock kept but those on the members. */
-void drop_member_triggers(Oid target);
-
 } // namespace qht

@@ -71,10 +71,9 @@ Finding
 confirm_hit(FilterUse *use, Statement *statement, const FilterTable &table, Hash hash,
             const RowKey &key, TransactionId writer)
 {
-    Original original = find_original(use->reader, key, table.shape.promise, NIL);
+    Original original = find_original(use->reader, key, table, hash);
 
-    /* The row may just have gone.  If another comes, we must not wait for it with the key in hand.
-     */
+    /* The row may just have gone.  We must not wait for another with the key in hand. */
     while (!OidIsValid(original.member) && use->definition().action == Action::Update)
     {
         const KeyOutcome again = write_key(table, hash, use->write(Intent::Check, key.time));
@@ -87,7 +86,7 @@ confirm_hit(FilterUse *use, Statement *statement, const FilterTable &table, Hash
         if (again.writer == writer)
             break;
         writer = again.writer;
-        original = find_original(use->reader, key, table.shape.promise, NIL);
+        original = find_original(use->reader, key, table, hash);
     }
     if (!OidIsValid(original.member))
     {
@@ -95,7 +94,7 @@ confirm_hit(FilterUse *use, Statement *statement, const FilterTable &table, Hash
         reserve_key(use, statement, hash, key);
 
         /* Any writer that was ahead of us has ended by now. */
-        original = find_original(use->reader, key, table.shape.promise, NIL);
+        original = find_original(use->reader, key, table, hash);
     }
     return {OidIsValid(original.member), original.xmin, original};
 }
@@ -156,8 +155,7 @@ check_snapshot_sees(const FilterUse &use, TransactionId writer)
                         errhint("Retry the transaction.")));
 }
 
-/* An UPDATE or a DELETE locks a row before it writes the key, so a refresh has to wait for that
- * too. */
+/* An UPDATE or a DELETE locks a row before it writes the key, and so must a refresh. */
 Finding
 check_and_lock(FilterUse *use, Statement *statement, FilterTable *table, const RowKey &key)
 {

@@ -15,7 +15,6 @@ extern "C"
 #include "access/relation.h"
 #include "access/table.h"
 #include "catalog/pg_am.h"
-#include "catalog/pg_inherits.h"
 #include "executor/executor.h"
 #include "nodes/makefuncs.h"
 #include "optimizer/optimizer.h"
@@ -251,7 +250,11 @@ search_member(Search *search, Oid member)
 {
     if (Relation table = try_relation_open(member, AccessShareLock))
     {
-        if (KeyPlan *plan = key_plan_of_filter(table, search->new_row.plan->definition.filter))
+        const Oid filter = search->new_row.plan->definition.filter;
+
+        if (KeyPlan *plan = table->rd_tableam == GetHeapamTableAmRoutine()
+                                ? key_plan_of_filter(table, filter)
+                                : nullptr)
             search_table(search, plan, table);
         relation_close(table, NoLock);
     }
@@ -265,15 +268,34 @@ search_all_members(Search *search)
 {
     const Oid own = RelationGetRelid(search->new_row.table);
     const Oid target = search->new_row.plan->definition.target;
-    List *members = search_member(search, own) || !has_subclass(target) ? NIL : members_of(target);
+    List *members = search_member(search, own) ? NIL : members_of(target);
 
     for (int i = list_length(members) - 1; i >= 0; i--)
     {
-        const auto *member = static_cast<Member *>(list_nth(members, i));
+        const Oid member = static_cast<Member *>(list_nth(members, i))->table;
 
-        if (member->holds_rows && member->table != own && search_member(search, member->table))
+        if (member != own && search_member(search, member))
             return;
     }
+}
+
+/* Their OIDs, newest key first.  InvalidOid stands for a key that may be any member's. */
+List *
+members_with_key(const FilterTable &filter, Hash hash, TimestampTz time)
+{
+    const PageLayout &layout = filter.layout;
+    Standings standings;
+    List *members = NIL;
+
+    if (!layout.has_sources)
+        return lappend_oid(NIL, InvalidOid);
+    for (const HeldKey *held : each<HeldKey>(places_of_key(filter, hash)))
+    {
+        if ((!layout.event_time || layout.is_near(held->state, layout.ticks(time))) &&
+            standings.counts(filter, held->place.source))
+            members = list_append_unique_oid(members, standings.known(held->place.source).member);
+    }
+    return members;
 }
 
 } // namespace
@@ -302,18 +324,23 @@ check_has_key_indexes(Relation target, const Definition &definition)
  * update commits meanwhile.
  */
 Original
-find_original(const KeyReader &reader, const RowKey &key, const Promise &promise, List *members)
+find_original(const KeyReader &reader, const RowKey &key, const FilterTable &filter, Hash hash)
 {
-    Search search = {reader, key, promise, reader.plan->definition.action == Action::Update};
+    const Definition &definition = reader.plan->definition;
+    const bool is_alone = RelationGetRelid(reader.table) == definition.target &&
+                          !reader.table->rd_rel->relhassubclass;
+    List *members =
+        is_alone ? lappend_oid(NIL, definition.target) : members_with_key(filter, hash, key.time);
+    Search search = {reader, key, filter.shape.promise, definition.action == Action::Update};
 
     PushCopiedSnapshot(GetLatestSnapshot());
     GetActiveSnapshot()->curcid = InvalidCommandId; /* it sees the running command's work too */
-    if (members == NIL)
+    if (list_member_oid(members, InvalidOid))
         search_all_members(&search);
-    for (int i = 0; i < list_length(members); i++)
+    else
     {
-        if (search_member(&search, list_nth_oid(members, i)))
-            break;
+        while (members != NIL && !search_member(&search, linitial_oid(members)))
+            members = list_delete_first(members);
     }
     PopActiveSnapshot();
     return search.found;

@@ -3,7 +3,7 @@
  */
 #pragma once
 
-#include "core/shape.h"
+#include "table/keys.h"
 #include "attach/row_key/row_key.h"
 
 namespace qht
@@ -21,11 +21,12 @@ struct Original
 };
 
 /*
- * Looks among the committed rows and our own for the key that `reader` has just read.  It opens and
- * locks only the members whose OIDs are listed, or any for NIL.
+ * Looks among the committed rows and our own for the key that `reader` has just read, which has
+ * this hash.  It opens and locks only the members that the key's cells name, or any if one names
+ * none.
  */
-Original find_original(const KeyReader &reader, const RowKey &key, const Promise &promise,
-                       List *members);
+Original find_original(const KeyReader &reader, const RowKey &key, const FilterTable &filter,
+                       Hash hash);
 
 /* The plan of one of a member's filters, or NULL if the table has ceased to be a member. */
 KeyPlan *key_plan_of_filter(Relation member, Oid filter);
