@@ -13,9 +13,6 @@ INSERT INTO t VALUES (1, 'first');
 INSERT INTO t VALUES (1);
 \echo :ROW_COUNT
 
--- A WITH clause that nothing reads runs last, as it does under a unique index.
-WITH gone AS (DELETE FROM t WHERE id = 1) INSERT INTO t VALUES (1) RETURNING id;
-
 -- A hand-written trigger takes a row for stored once it has let it through.
 SELECT qht_create_filter('f', 1000);
 CREATE TABLE by_hand (id int, receipt int UNIQUE);

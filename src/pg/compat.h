@@ -298,23 +298,54 @@ begin_index_scan(Relation table, Relation index, Snapshot snapshot, int keys)
 #endif
 }
 
-/* Would a new row violate one of these unique indexes? */
+/* Would a new row violate one of these unique indexes, because of the row at *other? */
 inline bool
-conflicts_in_indexes(ResultRelInfo *table, TupleTableSlot *row, EState *state, List *indexes)
+conflicts_in_indexes(ResultRelInfo *table, TupleTableSlot *row, EState *state, List *indexes,
+                     ItemPointer other)
 {
-    ItemPointerData other;
-
 #if PG_VERSION_NUM >= 180000
     ItemPointerData none;
 
     ItemPointerSetInvalid(&none);
-    return !ExecCheckIndexConstraints(table, row, state, &other, &none, indexes);
+    return !ExecCheckIndexConstraints(table, row, state, other, &none, indexes);
 #elif PG_VERSION_NUM >= 140000
-    return !ExecCheckIndexConstraints(table, row, state, &other, indexes);
+    return !ExecCheckIndexConstraints(table, row, state, other, indexes);
 #else
     state->es_result_relation_info = table;
-    return !ExecCheckIndexConstraints(row, state, &other, indexes);
+    return !ExecCheckIndexConstraints(row, state, other, indexes);
 #endif
+}
+
+/* The ResultRelInfos of a statement, but for the partitions that it routes rows to. */
+inline List *
+opened_result_relations(EState *state)
+{
+#if PG_VERSION_NUM >= 140000
+    return state->es_opened_result_relations;
+#else
+    List *tables = NIL;
+
+    for (int i = 0; i < state->es_num_root_result_relations; i++)
+        tables = lappend(tables, &state->es_root_result_relations[i]);
+    for (int i = 0; i < state->es_num_result_relations; i++)
+        tables = lappend(tables, &state->es_result_relations[i]);
+    return tables;
+#endif
+}
+
+inline bool
+may_delete_rows(const ModifyTable &step)
+{
+#if PG_VERSION_NUM >= 150000
+    List *actions = step.mergeActionLists != NIL ? linitial_node(List, step.mergeActionLists) : NIL;
+
+    for (int i = 0; i < list_length(actions); i++)
+    {
+        if (list_nth_node(MergeAction, actions, i)->commandType == CMD_DELETE)
+            return true;
+    }
+#endif
+    return step.operation == CMD_DELETE;
 }
 
 inline bool

@@ -6,6 +6,7 @@
 #include "pg/compat.h"
 #include "attach/catalog/run_as.h"
 #include "attach/catalog/members.h"
+#include "attach/dml/divert.h"
 #include "attach/upkeep/convert.h"
 #include "attach/catalog/triggers.h"
 #include "attach/upkeep/sources.h"
@@ -298,6 +299,7 @@ after_command(Node *statement)
     {
         const AlterTableStmt *alter = castNode(AlterTableStmt, statement);
         const Oid table = table_named(alter->relation);
+        bool changes_columns = false;
 
         after_type_changes(alter);
         for (const AlterTableCmd *command :
@@ -305,8 +307,16 @@ after_command(Node *statement)
         {
             after_subcommand(table, command);
             CommandCounterIncrement();
+            changes_columns |= command->subtype == AT_AddColumn ||
+                               command->subtype == AT_DropColumn ||
+                               command->subtype == AT_AlterColumnType;
         }
+        if (changes_columns)
+            warn_of_unfit_diversions(table);
     }
+    else if (IsA(statement, RenameStmt) &&
+             castNode(RenameStmt, statement)->renameType == OBJECT_COLUMN)
+        warn_of_unfit_diversions(table_named(castNode(RenameStmt, statement)->relation));
     else if (IsA(statement, CreateTrigStmt))
         after_create_trigger(castNode(CreateTrigStmt, statement));
     else if (IsA(statement, DropStmt))

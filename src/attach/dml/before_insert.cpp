@@ -3,10 +3,12 @@
  */
 #include "attach/dml/before_insert.h"
 
+#include "pg/compat.h"
 #include "attach/session/bypass.h"
 #include "attach/dml/divert.h"
 #include "attach/dml/exact.h"
 #include "attach/dml/lone_trigger.h"
+#include "attach/dml/mixed.h"
 #include "attach/session/reinserts.h"
 #include "attach/dml/update.h"
 #include "attach/dml/upsert.h"
@@ -103,13 +105,13 @@ confirm_hit(FilterUse *use, Statement *statement, const FilterTable &table, Hash
 bool
 may_move_rows_unseen(const Statement &statement, Relation filter)
 {
-    const EState *executor = statement.executor;
+    EState *executor = statement.executor;
 
     if (executor == nullptr || executor->es_plannedstmt == nullptr ||
         (executor->es_plannedstmt->commandType == CMD_INSERT &&
          !executor->es_plannedstmt->hasModifyingCTE))
         return false;
-    for (const ResultRelInfo *table : each<ResultRelInfo>(executor->es_opened_result_relations))
+    for (const ResultRelInfo *table : each<ResultRelInfo>(opened_result_relations(executor)))
     {
         if (const Token token = token_of(filter, RelationGetRelid(table->ri_RelationDesc));
             token.is_member && token.version == 0 && table->ri_RelationDesc->rd_rel->relispartition)
@@ -131,6 +133,7 @@ check_and_reserve(FilterUse *use, Statement *statement, FilterTable *table, cons
 
     if (!outcome.held)
     {
+        count_new_key(use->notes, table->shape.promise.capacity);
         reserve_key(use, statement, hash, key);
         return {};
     }
@@ -186,8 +189,9 @@ let_pass(FilterUse *use, const RowKey &key, Verdict verdict)
 }
 
 Verdict
-judge(FilterUse *use, Statement *statement, HeapTuple row, Original *original)
+judge(const TableUse &table_use, FilterUse *use, HeapTuple row, Original *original)
 {
+    Statement *statement = table_use.statement;
     const Definition &definition = use->definition();
     Finding finding = {};
     RowKey key;
@@ -220,10 +224,14 @@ judge(FilterUse *use, Statement *statement, HeapTuple row, Original *original)
                 });
     if (came_marked && finding.is_unknown)
         return Verdict::Unchecked;
-    if (!finding.is_duplicate || (statement->may_update && unique_index_catches(use->reader, row)))
+    if (!finding.is_duplicate || is_left_to_on_conflict(table_use, use, row, key) ||
+        another_step_may_free(table_use, *use))
         return Verdict::New;
-    if (definition.action != Action::Error && definition.action != Action::Mark)
+    if (definition.action != Action::Mark && !raises_error(table_use, *use))
+    {
         check_snapshot_sees(*use, finding.writer);
+        insist_on_key(table_use, *use, key);
+    }
     *original = finding.original;
     return Verdict::Duplicate;
 }
@@ -265,7 +273,7 @@ check_row(TableUse *use, HeapTuple row)
         const Action action = filter.definition().action;
         const AttrNumber mark = filter.reader.plan->mark;
         Original original;
-        const Verdict verdict = judge(&filter, use->statement, row, &original);
+        const Verdict verdict = judge(*use, &filter, row, &original);
 
         if (action == Action::Mark)
         {
@@ -276,14 +284,23 @@ check_row(TableUse *use, HeapTuple row)
         }
         else if (verdict == Verdict::Duplicate)
         {
-            if (action == Action::Error)
+            if (action == Action::Divert || action == Action::Update ||
+                filter.final_check != nullptr)
+                check_policies(*use, filter, result);
+            if (raises_error(*use, filter))
                 report_duplicate(filter);
             stop_row(use->statement);
             if (action == Action::Divert)
                 divert_row(filter.reader, result);
+            note_stopped_row(filter.definition().target);
             if (action != Action::Update || update_original(filter.reader, result, original))
                 return nullptr;
         }
+    }
+    for (FilterUse &filter : *use)
+    {
+        if (!filter.definition().forget_deleted)
+            keep_key_of_upsert(*use, &filter, row);
     }
     return result;
 }

@@ -5,6 +5,7 @@
 
 #include "attach/catalog/triggers.h"
 #include "attach/row_key/plan_cache.h"
+#include "pg/compat.h"
 #include "pg/hash_table.h"
 
 extern "C"
@@ -244,7 +245,7 @@ start_executor(QueryDesc *query, int flags)
 
     if (executor == nullptr || !is_enabled || (flags & EXEC_FLAG_EXPLAIN_ONLY) != 0)
         return;
-    for (ResultRelInfo *table : each<ResultRelInfo>(executor->es_opened_result_relations))
+    for (ResultRelInfo *table : each<ResultRelInfo>(opened_result_relations(executor)))
     {
         const bool only_inserts = query->operation == CMD_INSERT &&
                                   !query->plannedstmt->hasModifyingCTE &&

@@ -86,12 +86,12 @@ state_of(FunctionCallInfo fcinfo, const TriggerData *data)
     }
 
     const TableUse *final_check = is_final_check(*use, trigger) ? use : nullptr;
-    ResultRelInfo *result = result_relation_of(*use->statement, trigger);
 
+    use->result = result_relation_of(*use->statement, trigger);
     for (FilterUse &filter : *use)
         filter.final_check = final_check;
-    if (result != nullptr && !is_lone(*trigger))
-        prepare_conditions(use->statement->executor, result, final_check);
+    if (use->result != nullptr && !is_lone(*trigger))
+        prepare_conditions(use->statement->executor, use->result, final_check);
     state->use = use;
     return state;
 }
@@ -157,10 +157,8 @@ on_truncate(Relation table, const Trigger *trigger)
 
 /* A refill leaves out rows that are being changed, so it is best done before the first of them. */
 void
-before_change(FunctionCallInfo fcinfo, const TriggerData *data)
+before_change(const TriggerData *data)
 {
-    if (TRIGGER_FIRED_BY_UPDATE(data->tg_event))
-        statement_of(fcinfo)->may_update = true;
     for (const KeyPlan *plan : each<KeyPlan>(key_plans_for(data->tg_relation, nullptr)))
         survey_if_due(plan->definition.filter);
 }
@@ -184,7 +182,7 @@ QHT_FUNCTION(qht_dedup)
         }
         if (role_of(*data->tg_trigger) == TriggerRole::Statement && !TRIGGER_FIRED_BY_INSERT(event))
         {
-            before_change(fcinfo, data);
+            before_change(data);
             return PointerGetDatum(nullptr);
         }
 

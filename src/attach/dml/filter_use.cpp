@@ -7,6 +7,7 @@
 #include "attach/upkeep/in_passing.h"
 #include "table/load.h"
 #include "attach/catalog/run_as.h"
+#include "attach/dml/mixed.h"
 #include "attach/row_key/plan_cache.h"
 #include "attach/session/reinserts.h"
 
@@ -48,6 +49,7 @@ add_key(FilterUse *use, FilterTable *table, const RowKey &key, TimestampTz at, B
     const Intent intent =
         use->definition().forget_deleted && basis == Basis::NewRow ? Intent::Add : Intent::Remember;
 
+    count_holders(use->notes, key, 1);
     if (use->source != kGone)
         write_key(*table, hash_key(table, key.key),
                   use->write(intent, use->definition().has_event_time ? key.time : at, basis));
@@ -69,6 +71,8 @@ remove_key(FilterUse *use, HeapTuple row, const RowKey &key)
                         if (!table->is_blank())
                             outcome = write_key(*table, hash_key(table, key.key), write);
                     });
+    if (outcome.held)
+        count_holders(use->notes, key, -1);
     return outcome.held ? outcome.seen_at : DT_NOBEGIN;
 }
 
@@ -86,8 +90,13 @@ begin_table_use(FunctionCallInfo fcinfo, Relation table, const Trigger *hand_wri
     use->statement = statement_of(fcinfo);
     use->filters = allocate<FilterUse>(CurrentMemoryContext, list_length(plans));
     for (KeyPlan *plan : each<KeyPlan>(plans))
-        use->filters[use->count++] = {
-            begin_reading_keys(plan, table), !is_followed, kRowless, 0, nullptr, 0};
+        use->filters[use->count++] = {begin_reading_keys(plan, table),
+                                      !is_followed,
+                                      kRowless,
+                                      0,
+                                      nullptr,
+                                      0,
+                                      notes_on(use->statement, plan->definition.filter)};
     MemoryContextSwitchTo(caller);
     return use;
 }

@@ -23,6 +23,7 @@ struct FilterUse
     uint64 source_epoch;
     const void *final_check; /* for its reservations */
     AclMode checked;         /* the kinds of use that have been allowed so far */
+    FilterNotes *notes;
 
     const Definition &definition() const { return reader.plan->definition; }
     Oid table() const { return RelationGetRelid(reader.table); }
@@ -39,6 +40,7 @@ struct TableUse
 {
     Relation table;
     Statement *statement;
+    ResultRelInfo *result; /* for a check, if the executor lists the table */
     int count;
     FilterUse *filters;
 

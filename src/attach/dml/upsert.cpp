@@ -1,15 +1,9 @@
 /*
- * Leaving a duplicate to INSERT ... ON CONFLICT DO UPDATE.
+ * What ON CONFLICT makes of a duplicate.
  */
 #include "attach/dml/upsert.h"
 
 #include "pg/compat.h"
-#include "attach/dml/exact.h"
-
-extern "C"
-{
-#include "executor/executor.h"
-}
 
 namespace qht
 {
@@ -17,69 +11,114 @@ namespace qht
 namespace
 {
 
-/* Do rows that agree on the known elements agree on the others too? */
-bool
-determines(List *known, List *others)
+enum class Clause
 {
-    for (Node *other : each<Node>(others))
-    {
-        if (!list_member(known, other) &&
-            any_node(other,
-                     [known](Node *node) { return IsA(node, Var) && !list_member(known, node); }))
-            return false;
-    }
-    return true;
+    None,
+    Ignore, /* DO NOTHING, with no target */
+    DoNothing,
+    DoUpdate,
+};
+
+Clause
+clause_of(const TableUse &use, const FilterUse &filter)
+{
+    const ModifyTable *step = inserting_step(use.statement, use.result, filter.definition().target);
+
+    if (step == nullptr || step->onConflictAction == ONCONFLICT_NONE)
+        return Clause::None;
+    if (step->onConflictAction == ONCONFLICT_UPDATE)
+        return Clause::DoUpdate;
+    return step->arbiterIndexes == NIL ? Clause::Ignore : Clause::DoNothing;
 }
 
-List *
-indexes_on_key(const KeyPlan &plan, const ResultRelInfo &table)
+/* A chunk's arbiters are known only to TimescaleDB, so we take all of its unique indexes. */
+ResultRelInfo *
+open_unique_indexes(Relation chunk)
 {
-    List *key = key_elements(plan);
-    List *found = NIL;
+    ResultRelInfo *table = makeNode(ResultRelInfo);
 
-    for (int i = 0; i < table.ri_NumIndices; i++)
+    table->ri_RelationDesc = chunk;
+    ExecOpenIndices(table, true);
+    for (int i = 0; i < table->ri_NumIndices; i++)
     {
-        Relation index = table.ri_IndexRelationDescs[i];
-        const FormData_pg_index &form = *index->rd_index;
+        const FormData_pg_index &index = *table->ri_IndexRelationDescs[i]->rd_index;
 
-        if (!form.indisunique || !form.indimmediate || !form.indisvalid)
-            continue;
-
-        List *columns = index_elements(index);
-
-        if (determines(key, columns) || determines(columns, key))
-            found = lappend_oid(found, RelationGetRelid(index));
+        if (index.indisunique && index.indimmediate)
+            table->ri_onConflictArbiterIndexes =
+                lappend_oid(table->ri_onConflictArbiterIndexes, index.indexrelid);
     }
-    return found;
+    return table;
+}
+
+/* A copy of the row that the new one conflicts with, or NULL.  It waits as the server is about to.
+ */
+HeapTuple
+conflicting_row(const TableUse &use, const FilterUse &filter, HeapTuple row)
+{
+    const bool is_chunk = use.result == nullptr;
+    ResultRelInfo *table = is_chunk ? open_unique_indexes(use.table) : use.result;
+    EState *executor = is_chunk ? CreateExecutorState() : use.statement->executor;
+    List *arbiters = table->ri_onConflictArbiterIndexes;
+    TupleTableSlot *slot = table_slot_create(use.table, nullptr);
+    ItemPointerData location;
+    HeapTuple other = nullptr;
+
+    ExecForceStoreHeapTuple(with_generated_columns(use.table, row, filter.reader.plan->owner), slot,
+                            false);
+    if (arbiters != NIL && conflicts_in_indexes(table, slot, executor, arbiters, &location) &&
+        table_tuple_fetch_row_version(use.table, &location, SnapshotSelf, slot))
+        other = ExecCopySlotHeapTuple(slot);
+    ExecDropSingleTupleTableSlot(slot);
+    if (is_chunk)
+    {
+        ExecCloseIndices(table);
+        FreeExecutorState(executor);
+    }
+    return other;
 }
 
 } // namespace
 
 bool
-unique_index_catches(const KeyReader &reader, HeapTuple row)
+raises_error(const TableUse &use, const FilterUse &filter)
 {
-    if (!reader.table->rd_rel->relhasindex)
+    return filter.definition().action == Action::Error && clause_of(use, filter) != Clause::Ignore;
+}
+
+bool
+is_left_to_on_conflict(const TableUse &use, FilterUse *filter, HeapTuple row, const RowKey &key)
+{
+    const Definition &definition = filter->definition();
+    const Clause clause = clause_of(use, *filter);
+
+    if (clause == Clause::DoNothing && definition.action == Action::Error)
+        return conflicting_row(use, *filter, row) != nullptr;
+    if (clause != Clause::DoUpdate || !definition.forget_deleted || definition.is_hand_written)
         return false;
 
-    EState *state = CreateExecutorState();
-    ResultRelInfo *table = makeNode(ResultRelInfo);
-    bool conflicts = false;
+    HeapTuple other = conflicting_row(use, *filter, row);
+    RowKey held;
 
-    InitResultRelInfo(table, reader.table, 0, nullptr, 0);
-    ExecOpenIndices(table, true);
-    if (List *indexes = indexes_on_key(*reader.plan, *table); indexes != NIL)
-    {
-        TupleTableSlot *slot =
-            MakeSingleTupleTableSlot(RelationGetDescr(reader.table), &TTSOpsHeapTuple);
+    if (other == nullptr)
+        return false;
+    if (read_row_key(&filter->reader, other, &held) && !held.is_marked &&
+        held.digest.low == key.digest.low && held.digest.high == key.digest.high)
+        return true;
 
-        ExecStoreHeapTuple(with_generated_columns(reader.table, row, reader.plan->owner), slot,
-                           false);
-        conflicts = conflicts_in_indexes(table, slot, state, indexes);
-        ExecDropSingleTupleTableSlot(slot);
-    }
-    ExecCloseIndices(table);
-    FreeExecutorState(state);
-    return conflicts;
+    /* Whatever stops the row expects it to be the one that was last read. */
+    read_row_key(&filter->reader, row, &held);
+    return false;
+}
+
+void
+keep_key_of_upsert(const TableUse &use, FilterUse *filter, HeapTuple row)
+{
+    const void *final_check;
+    RowKey key;
+
+    if (clause_of(use, *filter) == Clause::DoUpdate && read_row_key(&filter->reader, row, &key) &&
+        conflicting_row(use, *filter, row) != nullptr)
+        confirm_reservation(filter->definition().filter, filter->table(), key, &final_check);
 }
 
 } // namespace qht

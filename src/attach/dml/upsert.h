@@ -1,17 +1,24 @@
 /*
- * Leaving a duplicate to INSERT ... ON CONFLICT DO UPDATE.
+ * What ON CONFLICT makes of a duplicate.
  */
 #pragma once
 
-#include "attach/row_key/row_key.h"
+#include "attach/dml/filter_use.h"
 
 namespace qht
 {
 
+/* Does a duplicate fail the statement?  ON CONFLICT DO NOTHING with no target covers a filter. */
+bool raises_error(const TableUse &use, const FilterUse &filter);
+
 /*
- * Does the row conflict in a unique index on the filter's key, or on more or less of it?  An index
- * on something else does not count: there the upsert must not apply a repeated row again.
+ * Does the duplicate conflict in the statement's own index, in a way that adds no row?  For DO
+ * UPDATE, the conflict must be with the row that holds the key, since no UPDATE is checked.
  */
-bool unique_index_catches(const KeyReader &reader, HeapTuple row);
+bool is_left_to_on_conflict(const TableUse &use, FilterUse *filter, HeapTuple row,
+                            const RowKey &key);
+
+/* Without forget_deleted, a row that DO UPDATE applies counts as seen, though it is not stored. */
+void keep_key_of_upsert(const TableUse &use, FilterUse *filter, HeapTuple row);
 
 } // namespace qht

@@ -3,11 +3,7 @@
  */
 #include "attach/session/statement.h"
 
-extern "C"
-{
-#include "executor/executor.h"
-#include "utils/rel.h"
-}
+#include "pg/compat.h"
 
 namespace qht
 {
@@ -81,15 +77,14 @@ statement_of(FunctionCallInfo fcinfo)
     return statement;
 }
 
-/* A partition's triggers first fire just after it has joined its list, so we search from the end.
- */
+/* A partition's triggers first fire just after it has joined its list, so we search backwards. */
 ResultRelInfo *
 result_relation_of(const Statement &statement, const Trigger *trigger)
 {
     if (statement.executor == nullptr)
         return nullptr;
     for (const List *tables : {statement.executor->es_tuple_routing_result_relations,
-                               statement.executor->es_opened_result_relations})
+                               opened_result_relations(statement.executor)})
     {
         for (int i = list_length(tables) - 1; i >= 0; i--)
         {
@@ -102,6 +97,87 @@ result_relation_of(const Statement &statement, const Trigger *trigger)
         }
     }
     return nullptr;
+}
+
+List *
+steps_of(Statement *statement)
+{
+    const EState *executor = statement->executor;
+
+    if (statement->steps != NIL || executor == nullptr || executor->es_plannedstmt == nullptr)
+        return statement->steps;
+
+    MemoryContext caller = MemoryContextSwitchTo(statement->context);
+    const auto add = [statement](Plan *plan, PlanState *state)
+    {
+        /* TimescaleDB puts a node of its own on top. */
+        if (IsA(plan, CustomScan) && castNode(CustomScan, plan)->custom_plans != NIL)
+        {
+            plan = static_cast<Plan *>(linitial(castNode(CustomScan, plan)->custom_plans));
+            if (state != nullptr)
+                state =
+                    static_cast<PlanState *>(linitial(castNode(CustomScanState, state)->custom_ps));
+        }
+        if (!IsA(plan, ModifyTable))
+            return;
+
+        auto *step = allocate<Step>(CurrentMemoryContext);
+
+        *step = {castNode(ModifyTable, plan), castNode(ModifyTableState, state)};
+        statement->steps = lappend(statement->steps, step);
+    };
+
+    add(executor->es_plannedstmt->planTree, nullptr);
+    for (PlanState *state : each<PlanState>(executor->es_auxmodifytables))
+        add(state->plan, state);
+    MemoryContextSwitchTo(caller);
+    return statement->steps;
+}
+
+/* The executor does not list the chunks that TimescaleDB routes rows to. */
+const ModifyTable *
+inserting_step(Statement *statement, const ResultRelInfo *member, Oid target)
+{
+    if (member != nullptr && member->ri_RootResultRelInfo != nullptr)
+        member = member->ri_RootResultRelInfo;
+    for (const Step *step : each<Step>(steps_of(statement)))
+    {
+        const ModifyTable &plan = *step->plan;
+        const Index table =
+            plan.rootRelation > 0 ? plan.rootRelation : linitial_int(plan.resultRelations);
+
+        if (member != nullptr ? member->ri_RangeTableIndex == table
+                              : plan.operation != CMD_UPDATE && plan.operation != CMD_DELETE &&
+                                    exec_rt_fetch(table, statement->executor)->relid == target)
+            return &plan;
+    }
+    return nullptr;
+}
+
+FilterNotes *
+notes_on(Statement *statement, Oid filter)
+{
+    FilterNotes **link = &statement->notes;
+
+    while (*link != nullptr && (*link)->filter != filter)
+        link = &(*link)->next;
+    if (*link == nullptr)
+        *link = allocate<FilterNotes>(statement->context);
+    (*link)->filter = filter;
+    return *link;
+}
+
+void
+count_new_key(FilterNotes *notes, int64 capacity)
+{
+    if (notes->new_keys++ == capacity)
+        ereport(WARNING,
+                (errmsg("statement brings more keys than filter table \"%s\" has capacity for",
+                        get_rel_name(notes->filter)),
+                 errdetail("Its capacity is %lld.  Duplicates of the keys that it forgets are let "
+                           "through.",
+                           static_cast<long long>(capacity)),
+                 errhint("Call qht_resize() if all of these keys must be remembered.")));
 }
 
 void

@@ -25,13 +25,22 @@ struct LoneKeys
     const Trigger *last_trigger;
 };
 
+/* What a statement has done with one filter, through any of its members. */
+struct FilterNotes
+{
+    Oid filter;
+    int64 new_keys;
+    struct MixedStatement *mixed; /* made at the first duplicate; see dml/mixed.h */
+    FilterNotes *next;
+};
+
 struct Statement
 {
     MemoryContext context;
     EState *executor; /* NULL for COPY and for logical replication */
 
-    /* It fired BEFORE UPDATE FOR EACH STATEMENT.  If it inserts, we take it for an upsert. */
-    bool may_update;
+    FilterNotes *notes;
+    List *steps; /* made at first need */
 
     /* The filters that have seen a row leave its partition.  The next insertion is its arrival. */
     List *moves;
@@ -46,6 +55,23 @@ Statement *statement_of(FunctionCallInfo fcinfo);
 
 /* The executor's state for the table that a trigger has fired on, or NULL if it lists none. */
 ResultRelInfo *result_relation_of(const Statement &statement, const Trigger *trigger);
+
+/* A part of a statement that writes: the statement itself, or one of its WITH queries. */
+struct Step
+{
+    const ModifyTable *plan;
+    const ModifyTableState *state; /* NULL for the statement itself */
+};
+
+List *steps_of(Statement *statement);
+
+/* The step that is inserting into a member of the target, or NULL.  `member` may be NULL too. */
+const ModifyTable *inserting_step(Statement *statement, const ResultRelInfo *member, Oid target);
+
+FilterNotes *notes_on(Statement *statement, Oid filter);
+
+/* Warns, once, when the statement's own keys may begin to push each other out. */
+void count_new_key(FilterNotes *notes, int64 capacity);
 
 void note_departure(Statement *statement, Oid filter);
 

@@ -122,7 +122,7 @@ INSERT INTO t (id, ref, at) VALUES (1, 1, '2001-01-01 10:00'), (1, 2, '2001-01-0
     (1, 6, '2001-01-01 08:00') RETURNING ref;  --> 1 4 6
 
 -- Case: a time that is NULL or far out lets its row through, and costs no other key
-SELECT qht_attach('t', '{id}', 10, '1 hour', time_column => 'at');
+SELECT qht_attach('t', '{id}', 20, '1 hour', time_column => 'at');
 INSERT INTO t (id) VALUES (1), (2);
 INSERT INTO t (id, at) VALUES (1, NULL), (1, 'infinity'), (3, '-infinity'), (4, '9999-01-01'),
     (5, '1000-01-01'), (6, now() + '1 year'), (7, NULL) RETURNING id;  --> 1 1 3 4 5 6 7
@@ -168,11 +168,6 @@ INSERT INTO t VALUES (1, 0);  --> ERROR 23514
 CREATE TRIGGER refuse BEFORE INSERT ON dropped FOR EACH ROW EXECUTE FUNCTION veto();
 INSERT INTO t VALUES (1, 2);  --> ERROR 09000
 DROP TRIGGER refuse ON dropped;
-ALTER TABLE t ADD extra int;
-INSERT INTO t VALUES (1, 3);  --> ERROR 42804 /HINT/
-ALTER TABLE dropped ADD extra int;
-INSERT INTO t (id, extra) VALUES (1, 4);
-SELECT extra FROM dropped;  --> 4
 ALTER TABLE dropped OWNER TO heir;
 INSERT INTO t VALUES (1, 5);  --> ERROR 42501
 

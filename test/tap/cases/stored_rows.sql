@@ -72,12 +72,8 @@ SELECT qht_resize('t_qht'::regclass, 100000);
 COMMIT;
 SELECT stopped();  --> 1
 
--- Case: an upsert on another key stops a repeated delivery, and applies a new one
-PREPARE deliver(int, text) AS INSERT INTO t VALUES ($1, -1, $2)
-    ON CONFLICT (ref) DO UPDATE SET id = excluded.id, note = excluded.note RETURNING note;
-EXECUTE deliver(1, 'repeated');  --> nothing
-EXECUTE deliver(2, 'new');  --> new
-EXECUTE deliver(2, 'repeated');  --> nothing
+-- Case: an upsert on another key takes the new key, and frees the old
+INSERT INTO t VALUES (2, -1) ON CONFLICT (ref) DO UPDATE SET id = excluded.id RETURNING id;  --> 2
 SELECT stopped();  --> 2
 
 -- Case: an upsert that does not store its key leaves none
