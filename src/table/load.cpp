@@ -62,6 +62,16 @@ has_dump_settings()
     return !check_function_bodies && namespace_search_path[0] == '\0';
 }
 
+bool
+awaits_dumped_secret(const FilterTable &table)
+{
+    if (!table.is_blank() || !table.shape.hasher.keyed || !has_dump_settings())
+        return false;
+    if (table.layout.has_sources)
+        call_for_survey(table, false);
+    return true;
+}
+
 void
 load_value(FilterTable *table, const Filter &value, bool is_copy)
 {

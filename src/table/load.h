@@ -20,6 +20,12 @@ extern bool bypass_setting;
 /* Nothing announces a restore, but every dump opens with two telltale settings. */
 bool has_dump_settings();
 
+/*
+ * A dump's keys come with its secret, so its rows must not make a blank filter draw another.  If
+ * this returns true, they are left to a later survey.
+ */
+bool awaits_dumped_secret(const FilterTable &table);
+
 /* Remembers the keys of a value that a table of the same settings has given. */
 void load_value(FilterTable *table, const Filter &value, bool is_copy);
 

@@ -8,6 +8,7 @@
 #include "attach/upkeep/row_scan.h"
 #include "attach/upkeep/sources.h"
 #include "table/keys.h"
+#include "table/load.h"
 #include "table/sql.h"
 
 extern "C"
@@ -147,6 +148,8 @@ source_for_writer(FilterTable *table, KeyPlan *plan, Oid member, bool was_empty)
 {
     if (plan->source_epoch == token_epoch)
         return plan->source;
+    if (awaits_dumped_secret(*table))
+        return kGone;
 
     /* TimescaleDB copies our triggers to a new chunk, but not that they fire in every role. */
     if (token_of(table->relation, member).version == 0 &&

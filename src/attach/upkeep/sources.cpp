@@ -331,7 +331,7 @@ void
 provide_sources(FilterTable *table, const Definition &definition, Oid root, Feeding how)
 {
     /* Under the catalog of 1.0, no member is followed. */
-    if (!can_write_sources() || catalog_version() == Release::V1_0)
+    if (!can_write_sources() || catalog_version() == Release::V1_0 || awaits_dumped_secret(*table))
         return;
 
     MemoryContext scratch =

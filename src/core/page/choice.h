@@ -90,7 +90,8 @@ concerns(const PageLayout &layout, const Request &request, Place place)
 {
     if (!layout.keeps_each_time || request.intent == Intent::Forget)
         return true;
-    return request.intent == Intent::Check || request.basis == Basis::NewRow
+    return request.intent == Intent::Check ||
+                   (request.intent != Intent::Remove && request.basis == Basis::NewRow)
                ? layout.is_near({place.time, 1}, request.at)
                : place.time == request.at;
 }
