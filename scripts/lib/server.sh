@@ -53,7 +53,7 @@ make_scratch() {
 copy_postgresql() {
     mkdir -p "$1"
     "$PG_CONFIG" --bindir --pkglibdir --sharedir | sed 's,^/,,' |
-        tar -C / -c --exclude=bitcode --exclude=man --exclude='qht[.-]*' -T - |
+        tar -C / -c --exclude=bitcode --exclude=man --exclude='qht.*' --exclude='qht--*' -T - |
         tar -C "$1" -x --no-same-owner
 }
 
