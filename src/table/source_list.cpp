@@ -129,7 +129,7 @@ read_header(const FilterTable &table)
     header = {};
     header.version = old.version;
     header.system = GetSystemIdentifier();
-    header.is_unlisted = !table.layout.has_sources;
+    header.is_unlisted = true;
 
     /* That is how recovery leaves an unlogged table; whatever else empties one allocates it. */
     header.needs_survey =

@@ -39,7 +39,7 @@ struct SourceHeader
     bool needs_survey;          /* any member may lack keys */
     bool has_unclaimed;         /* some cells may wait for rows to claim them */
     bool keeps_keys;            /* forget_deleted is off */
-    bool is_unlisted;           /* an older release wrote the keys, and listed no members */
+    bool is_unlisted;           /* no member is listed yet: after TRUNCATE, or under release 1.1 */
 };
 
 /* A copy in CurrentMemoryContext. */

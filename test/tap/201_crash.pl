@@ -108,7 +108,7 @@ sub check_recovery
 	is(sql($node, $contents), $before, 'evictions, refreshes and freezing are replayed');
 }
 
-subtest "format $_" => \&check_recovery, $_ for 1, 2;
+subtest "format $_" => \&check_recovery, $_ for 1, 3;
 
 # Unlogged filters.
 sql(

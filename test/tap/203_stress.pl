@@ -47,9 +47,9 @@ VACUUM FREEZE t_qht;
 };
 
 for my $round (
-	[ 'inserts', 2, 'false', '' ],
-	[ 'deletes and a secret', 2, 'true', ', keyed => true' ],
-	[ 'deletes and refresh', 2, 'true', ", within => '1 day', refresh => true" ],
+	[ 'inserts', 3, 'false', '' ],
+	[ 'deletes and a secret', 3, 'true', ', keyed => true' ],
+	[ 'deletes and refresh', 3, 'true', ", within => '1 day', refresh => true" ],
 	[ 'the same in format 1', 1, 'true', ", within => '1 day', refresh => true" ])
 {
 	my ($name, $format, $deletes, $options) = @$round;

@@ -136,6 +136,7 @@ for my $round (
 	[ 'expiry and refresh', "capacity => 20000, within => '1 day', refresh => true", 1, 0 ],
 	[ 'overflowing', 'capacity => 1', 1, 1 ],
 	[ 'overflowing with refresh', 'capacity => 1, refresh => true', 1, 1 ],
+	[ 'format 2', 'capacity => 20000', 1, 0, 2 ],
 	[ 'format 1', 'capacity => 20000', 0, 0, 1 ],
 	[ 'format 1, overflowing', 'capacity => 1, refresh => true', 1, 1, 1 ])
 {
@@ -146,7 +147,7 @@ for my $round (
 		$node, qq{
 		TRUNCATE t, model_rows, model_keys, model_deleted;
 		SELECT qht_attach('t', '{id}', $options, forget_deleted => $forgets = 1, backfill => false);}
-		  . in_format($format // 2, 't_qht'));
+		  . in_format($format // 3, 't_qht'));
 	is(sql_error($node, $mode . random_script(1000, $overflows)),
 		'', "$name: agrees with the model at each step (seed $seed)");
 	crash($node);

@@ -1,6 +1,6 @@
 # Filter tables of each format, which every release must open: a dump, and the
 # pages that pg_upgrade or a base backup would bring.  Never change the files
-# in test/tap/format1 or test/tap/format2 to make this pass.
+# in the folders test/tap/format* to make this pass.
 use strict;
 use warnings;
 
@@ -15,15 +15,22 @@ my $page = 8192;
 # The server's own header comes first, in the machine's byte order.
 my $header = 24;
 
-# The rest of the metapage is the roster, which holds OIDs.
-my $roster = $header + 512;
+# The rest of the metapage is the list of sources, which holds OIDs.
+my $list = $header + 512;
 
 plan skip_all => 'the pages are of 8 kB' if sql($node, 'SHOW block_size') != $page;
 
+# A restore converts a filter when its trigger qht_target is made, unless nothing hears of that.
 sub restore
 {
+	my ($keeps_format) = @_;
+	my $dump = slurp_file("$fixtures/filter_tables.sql");
+	my $switch = 'ALTER EVENT TRIGGER qht_after_ddl';
+
+	$dump =~ s/^(CREATE CONSTRAINT TRIGGER.*)$/$switch DISABLE; $1 $switch ENABLE ALWAYS;/mg
+	  if $keeps_format;
 	sql($node, 'DROP TABLE IF EXISTS plain, keyed, timed');
-	sql($node, slurp_file("$fixtures/filter_tables.sql"));
+	sql($node, $dump);
 }
 
 sub keys_held
@@ -45,7 +52,7 @@ sub listing
 
 	return join '', map { sprintf "%05d %s\n", $_, $words[ $_ / 8 ] }
 	  grep { $_ % $page >= $header && $_ % $page != $newest_frozen && $words[ $_ / 8 ] =~ /[^0]/ }
-	  grep { $_ < $roster || $_ >= $page }
+	  grep { $_ < $list || $_ >= $page }
 	  map { $_ * 8 } 0 .. $#words;
 }
 
@@ -53,13 +60,20 @@ sub write_listing
 {
 	my ($path, $listing) = @_;
 
-	overwrite_file($path, $_ * $page + $header, "\0" x ($page - $header))
+	overwrite_file($path, $_ * $page + $header, "\0" x (($_ ? $page : $list) - $header))
 	  for 0 .. (-s $path) / $page - 1;
 	overwrite_file($path, $1, pack 'H*', $2) while $listing =~ /^(\d+) (\w+)$/mg;
 }
 
-restore();
-is(keys_held(), '1-20, 1-20, 1-20', 'the dump holds its keys');
+sub formats
+{
+	return sql($node, 'SELECT DISTINCT format, status FROM qht_filters');
+}
+
+restore(0);
+is(formats() . ', ' . keys_held(), '3|ok, 1-20, 1-20, 1-20', 'a restore converts the keys of a dump');
+restore(1);
+is(formats() . ', ' . keys_held(), '1|ok, 1-20, 1-20, 1-20', 'and they load as they are');
 is( sql(
 		$node, q{
 		SELECT filter, target, key, on_duplicate, capacity, within, fpr, refresh, keyed
@@ -85,7 +99,7 @@ is(listing(relation_file($node, "${_}_qht")),
 	slurp_file("$fixtures/$_.pages"), "the $_ filter is written as it always was")
   for qw(plain keyed);
 
-restore();
+restore(1);
 my %files = map { $_ => relation_file($node, "${_}_qht") } qw(plain keyed timed);
 $node->stop;
 write_listing($files{$_}, slurp_file("$fixtures/$_.pages")) for keys %files;
@@ -100,11 +114,15 @@ is( sql(
 is( sql($node, 'SELECT let_through, stopped FROM qht_filters'),
 	join("\n", ('6|3') x 3), 'and their counts');
 
-# Format 2.  The fixture has only the filters, so tables are attached and their filters redefined.
-$fixtures = 'test/tap/format2';
-
-sub restore_format2
+# Formats 2 and 3.  A fixture has only the filters, so tables are attached and their filters redefined.
+sub restore_filters
 {
+	my ($format) = @_;
+
+	# The values of a dump are alike in both.  Only the kind of page differs.
+	my $dump = slurp_file('test/tap/format2/filter_tables.sql') =~
+	  s/(?<=shard SET DEFAULT ')(\d)/$1 + 2 * ($format - 2)/ger;
+
 	sql(
 		$node, q{
 		DROP TABLE IF EXISTS plain, keyed, timed, event;
@@ -113,11 +131,11 @@ sub restore_format2
 		CREATE TABLE event (LIKE plain INCLUDING DEFAULTS);
 		SELECT qht_attach('plain', '{id}', 1), qht_attach('timed', '{id}', 1, '1 day'),
 		       qht_attach('event', '{id}', 1, '1 day', time_column => 'at')});
-	sql($node, slurp_file("$fixtures/filter_tables.sql"));
+	sql($node, $dump);
 }
 
 # qht_peek would ask about the present.
-sub format2_keys
+sub later_keys
 {
 	return join ', ', held($node, 'plain_qht'), held($node, 'timed_qht'), ranges(
 		$node, q{
@@ -127,7 +145,7 @@ sub format2_keys
 }
 
 # Cells of every sort again, in filter rows and in lanes.  Keys 10 and 100 get three copies.
-sub fill_format2
+sub fill
 {
 	sql(
 		$node, qq{
@@ -141,39 +159,48 @@ sub fill_format2
 	sql($node, 'CHECKPOINT');
 }
 
-restore_format2();
-is(format2_keys(), '1-20, 1-20, 1-20', 'format 2: the dump holds its keys');
-is( sql(
-		$node, q{
-		SELECT filter, format, capacity, within, keyed FROM qht_filters ORDER BY filter::text}),
-	join("\n",
-		'event_qht|2|300|24:00:00|f', 'plain_qht|2|300||t', 'timed_qht|2|300|876000:00:00|f'),
-	'and its settings');
-fill_format2();
-is(listing(relation_file($node, "${_}_qht")),
-	slurp_file("$fixtures/$_.pages"), "the $_ filter is written as it always was")
-  for qw(plain event);
+sub check_format
+{
+	my ($format) = @_;
 
-# The same rows, under the stored pages.
-%files = map { $_ => relation_file($node, "${_}_qht") } qw(plain timed event);
-$node->stop;
-write_listing($files{$_}, slurp_file("$fixtures/$_.pages")) for keys %files;
-$node->start;
-is(format2_keys(), '4-105, 4-105, 4-105', 'the stored pages hold their keys');
-is( sql(
-		$node, q{
-		SELECT bool_or(qht_contains(filter, 4, '2119-01-01')),
-		       bool_or(qht_contains(filter, 4, '2120-01-01'))
-		FROM timed_qht}),
-	't|f',
-	'and their times');
-is( sql($node, 'SELECT let_through, stopped FROM qht_filters'),
-	join("\n", ('86|3') x 3), 'and their counts');
+	$fixtures = "test/tap/format$format";
+	restore_filters($format);
+	is(later_keys(), '1-20, 1-20, 1-20', 'the dump holds its keys');
+	is( sql(
+			$node, q{
+			SELECT filter, format, capacity, within, keyed FROM qht_filters ORDER BY filter::text}),
+		join("\n",
+			"event_qht|$format|300|24:00:00|f", "plain_qht|$format|300||t",
+			"timed_qht|$format|300|876000:00:00|f"),
+		'and its settings');
+	fill();
+	is(listing(relation_file($node, "${_}_qht")),
+		slurp_file("$fixtures/$_.pages"), "the $_ filter is written as it always was")
+	  for qw(plain event);
 
-my $delete_one = 'DELETE FROM %1$s WHERE ctid = (SELECT max(ctid) FROM %1$s WHERE id = 100);';
-sql($node, sprintf $delete_one x 2, $_) for qw(plain timed event);
-is(format2_keys(), '4-105, 4-105, 4-105', 'and their copies, of which a key outlives two');
-sql($node, sprintf $delete_one, $_) for qw(plain timed event);
-is(format2_keys(), join(', ', ('4-99 101-105') x 3), 'but not the third');
+	# The same rows, under the stored pages.
+	my %files = map { $_ => relation_file($node, "${_}_qht") } qw(plain timed event);
+	$node->stop;
+	write_listing($files{$_}, slurp_file("$fixtures/$_.pages")) for keys %files;
+	$node->start;
+	is(later_keys(), '4-105, 4-105, 4-105', 'the stored pages hold their keys');
+	is( sql(
+			$node, q{
+			SELECT bool_or(qht_contains(filter, 4, '2119-01-01')),
+			       bool_or(qht_contains(filter, 4, '2120-01-01'))
+			FROM timed_qht}),
+		't|f',
+		'and their times');
+	is( sql($node, 'SELECT let_through, stopped FROM qht_filters'),
+		join("\n", ('86|3') x 3), 'and their counts');
+
+	my $delete_one = 'DELETE FROM %1$s WHERE ctid = (SELECT max(ctid) FROM %1$s WHERE id = 100);';
+	sql($node, sprintf $delete_one x 2, $_) for qw(plain timed event);
+	is(later_keys(), '4-105, 4-105, 4-105', 'and their copies, of which a key outlives two');
+	sql($node, sprintf $delete_one, $_) for qw(plain timed event);
+	is(later_keys(), join(', ', ('4-99 101-105') x 3), 'but not the third');
+}
+
+subtest "format $_" => \&check_format, $_ for 2, 3;
 
 done_testing();

@@ -234,7 +234,7 @@ void
 after_set_persistence(Oid table)
 {
     if (const Oid target = target_of_filter(table); OidIsValid(target))
-        provide_sources_under(target, Feeding::InPassing);
+        provide_sources_under(target, Feeding::AtOnce);
     after_trigger_change(table);
     for (const Definition *definition : each<Definition>(definitions_of(target_above(table))))
     {

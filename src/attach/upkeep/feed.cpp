@@ -175,7 +175,7 @@ feed_row(Feeder *feeder, const Feed &feed, KeyReader *reader, StoredRow *row)
     QueuedWrite write;
 
     if (feeder->how == Feeding::Rebuild)
-        pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, ++feeder->rows);
+        pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, feeder->rows++);
     if (!prepare_write(feeder, feed, reader, &row->tuple, &write))
         return;
     if (feeder->is_alone)

@@ -158,10 +158,13 @@ source_for_writer(FilterTable *table, KeyPlan *plan, Oid member, bool was_empty)
 
     const uint64 epoch = token_epoch;
     const Token token = token_of(table->relation, member);
+    const bool is_empty =
+        token.version != 0 && ((was_empty && token.is_volatile) || blocks_of(member) == 0);
+
+    plan->source = is_empty ? start_empty_source(*table, plan->definition, member) : kGone;
+
     SourceList list = read_sources(*table);
     const Source *source = find_source(list, member);
-    const bool is_empty = (source == nullptr || token.is_volatile) &&
-                          ((was_empty && token.is_volatile) || blocks_of(member) == 0);
 
     if (is_survey_due(list) ||
         (token.version != 0 && !is_empty && (source == nullptr || !source->is_fed)))
@@ -170,9 +173,8 @@ source_for_writer(FilterTable *table, KeyPlan *plan, Oid member, bool was_empty)
         list = read_sources(*table);
         source = find_source(list, member);
     }
-    plan->source = source != nullptr ? list.number_of(*source) : kGone;
-    if (token.version != 0 && is_empty)
-        plan->source = start_empty_source(*table, plan->definition, member);
+    if (source != nullptr && !is_empty)
+        plan->source = list.number_of(*source);
     if (!token.is_volatile && !list.header.needs_survey)
         plan->source_epoch = epoch;
     pfree(list.sources);

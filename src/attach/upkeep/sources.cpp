@@ -45,21 +45,29 @@ empty_if_untrusted(SourceList *list, Oid target)
 
     if (table.layout.has_sources || standing_of_all(*list) != Standing::Dead)
         return false;
+
+    bool loses_good_keys = list->header.has_unclaimed;
+
     for (Source &source : *list)
     {
+        const Standing::Kind standing = standing_of(table, source);
+
+        loses_good_keys |= standing == Standing::Current;
         source.is_fed = false;
-        if (standing_of(table, source) == Standing::Dead)
+        if (standing == Standing::Dead)
             source = {};
     }
-    list->header.has_unclaimed = false;
+    list->header.has_unclaimed = list->header.is_unlisted = false;
     forget_all_keys(table);
-    ereport(
-        WARNING,
-        (errmsg("filter table \"%s\" has been emptied", RelationGetRelationName(table.relation)),
-         errdetail("Rows have left table \"%s\", and a filter in page format %d cannot tell "
-                   "which keys were theirs.",
-                   get_rel_name(target), table.format()),
-         errhint("Call qht_rebuild() on the filter, which also gives it the current format.")));
+    if (loses_good_keys)
+        ereport(
+            WARNING,
+            (errmsg("filter table \"%s\" has been emptied",
+                    RelationGetRelationName(table.relation)),
+             errdetail("Rows have left table \"%s\", and a filter in page format %d cannot tell "
+                       "which keys were theirs.",
+                       get_rel_name(target), table.format()),
+             errhint("Call qht_rebuild() on the filter, which also gives it the current format.")));
     return true;
 }
 
@@ -190,12 +198,11 @@ provide(FilterTable *table, const Definition &definition, Oid root, Feeding how)
     const bool surveys = list.header.needs_survey && !is_waiting(list) &&
                          !(how == Feeding::InPassing && has_dump_settings());
 
-    if (empty_if_untrusted(&list, definition.target))
-    {
+    /* A filter that the user has truncated stays empty, unless there is a new reason to feed it. */
+    if (table->layout.has_sources && (how != Feeding::InPassing || has_dump_settings()))
         list.header.is_unlisted = false;
+    if (empty_if_untrusted(&list, definition.target) || surveys || list.header.is_unlisted)
         root = definition.target;
-    }
-    root = surveys || list.header.is_unlisted ? definition.target : root;
 
     List *members = members_of(root);
 

@@ -167,3 +167,11 @@ SELECT qht_attach('t', '{id}', 1000, backfill => false);
 REVOKE SELECT ON t FROM keeper;
 SELECT qht_rebuild('t_qht');
 SELECT stopped();  --> 1 2
+
+-- Case: a filter that is truncated stays empty
+CREATE TABLE cleaned (id int);
+SELECT qht_attach('cleaned', '{id}', 1000);
+INSERT INTO cleaned VALUES (1);
+TRUNCATE cleaned_qht;
+SELECT status FROM qht_filters WHERE target = 'cleaned'::regclass;  --> ok
+INSERT INTO cleaned VALUES (1), (1) RETURNING id;  --> 1

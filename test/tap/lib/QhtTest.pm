@@ -161,9 +161,16 @@ sub create_unannounced
 sub in_format
 {
 	my ($format, $filter) = @_;
+	my $kind = (undef, 'DROP DEFAULT', q{SET DEFAULT '2'::bigint}, q{SET DEFAULT '4'::bigint})[$format];
 
-	return ($format == 1 ? "ALTER TABLE $filter ALTER shard DROP DEFAULT; SELECT qht_reset('$filter');" : '')
-	  . "DO \$\$ BEGIN ASSERT (SELECT format FROM qht_filters WHERE filter = '$filter'::regclass) = $format; END \$\$;";
+	return qq{
+		DO \$\$ BEGIN
+		    IF (SELECT format FROM qht_filters WHERE filter = '$filter'::regclass) <> $format THEN
+		        ALTER TABLE $filter ALTER shard $kind;
+		        PERFORM qht_reset('$filter');
+		    END IF;
+		    ASSERT (SELECT format FROM qht_filters WHERE filter = '$filter'::regclass) = $format;
+		END \$\$;};
 }
 
 sub wait_until_blocked
