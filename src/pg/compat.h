@@ -155,17 +155,6 @@ set_new_storage(Relation relation)
 #endif
 }
 
-/* Has our transaction given it other storage, as a rewrite does? */
-inline bool
-has_new_storage(Relation relation)
-{
-#if PG_VERSION_NUM >= 160000
-    return relation->rd_firstRelfilelocatorSubid != InvalidSubTransactionId;
-#else
-    return relation->rd_firstRelfilenodeSubid != InvalidSubTransactionId;
-#endif
-}
-
 /* Pins a shared buffer if it still holds the block. */
 inline bool
 pin_recent_buffer(Relation relation, BlockNumber block, Buffer buffer)

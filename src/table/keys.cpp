@@ -90,7 +90,8 @@ request_for(const FilterTable &table, Address address, const KeyWrite &write)
             is_frozen ? kFrozenXid : write.row_writer,
             layout.has_sources ? write.source : kRowless,
             write.member,
-            write.basis};
+            write.basis,
+            RecentXmin};
 }
 
 void

@@ -8,7 +8,6 @@
 
 extern "C"
 {
-#include "access/xact.h"
 #include "storage/lmgr.h"
 #include "storage/procarray.h"
 #include "utils/inval.h"
@@ -48,17 +47,6 @@ look_up(const FilterTable &table, uint32_t number)
             return {standing_of(table, source), source.member, xid};
     }
     return {standing_of(table, source), source.member};
-}
-
-template <class Change>
-void
-change_all_versions(const FilterTable &table, Change change)
-{
-    rewrite_pages_of_cells(table, nullptr,
-                           [&](BlockNumber block, uint8_t *body) {
-                               PageBody(body, table.layout, role_of_block(table.layout, block))
-                                   .change_versions(change);
-                           });
 }
 
 } // namespace
@@ -158,26 +146,17 @@ renumber_cells(const FilterTable &table, const uint16 *numbers, Snapshot snapsho
 void
 forget_all_keys(const FilterTable &table)
 {
-    change_all_versions(table,
-                        [](Version version)
-                        {
-                            version.before = version.after = {};
-                            return version;
-                        });
-}
-
-void
-note_rewritten_rows(const FilterTable &table)
-{
-    const TransactionId rewriter = GetCurrentTransactionId();
-    const auto noted = [rewriter](Version version)
+    const auto emptied = [](Version version)
     {
-        version.is_first &= TransactionIdPrecedesOrEquals(version.xid, rewriter);
+        version.before = version.after = {};
         return version;
     };
 
-    if (table.layout.has_sources && table.layout.has_clock())
-        change_all_versions(table, noted);
+    rewrite_pages_of_cells(table, nullptr,
+                           [&](BlockNumber block, uint8_t *body) {
+                               PageBody(body, table.layout, role_of_block(table.layout, block))
+                                   .change_versions(emptied);
+                           });
 }
 
 /* Our lock shows that nobody still writes under the number, and that our catalogs are recent. */

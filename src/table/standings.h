@@ -64,9 +64,6 @@ uint16 *same_numbers();
 /* Not transactional. */
 void forget_all_keys(const FilterTable &table);
 
-/* A rewrite gives rows our transaction's id, which may be older than that of their keys. */
-void note_rewritten_rows(const FilterTable &table);
-
 /* Frees the numbers of sources that can never count again, after taking them out of all cells. */
 void reclaim_sources(SourceList *list);
 

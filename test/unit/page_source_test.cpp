@@ -100,7 +100,7 @@ private:
         return pages_.write({static_cast<uint32_t>(row.key % 2), 1 + row.key},
                             {intent, 0, 0, is_settled ? kFrozenXid : xid_,
                              layout().has_clock() ? now_ : 0, row.at, row.xmin,
-                             catalog_.source_of.at(row.member), row.member, basis},
+                             catalog_.source_of.at(row.member), row.member, basis, xid_},
                             *this, *this);
     }
 

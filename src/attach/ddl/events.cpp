@@ -11,7 +11,6 @@
 #include "attach/catalog/triggers.h"
 #include "attach/upkeep/sources.h"
 #include "table/load.h"
-#include "table/standings.h"
 
 extern "C"
 {
@@ -23,7 +22,6 @@ extern "C"
 #include "commands/extension.h"
 #include "commands/tablecmds.h"
 #include "executor/spi.h"
-#include "storage/bufmgr.h"
 #include "utils/acl.h"
 }
 
@@ -248,33 +246,6 @@ after_set_persistence(Oid table)
     }
 }
 
-/* ALTER TABLE has locked each member that it has rewritten. */
-bool
-is_rewritten(const Member *member)
-{
-    if (!member->holds_rows || !holds_lock(member->table, AccessExclusiveLock))
-        return false;
-
-    Relation table = relation_open(member->table, NoLock);
-    const bool result = has_new_storage(table) && RelationGetNumberOfBlocks(table) > 0;
-
-    relation_close(table, NoLock);
-    return result;
-}
-
-void
-after_any_rewrite(Oid table)
-{
-    List *definitions = OidIsValid(table) ? definitions_of(target_above(table)) : NIL;
-    bool is_due = false;
-
-    for (const Member *member : each<Member>(definitions != NIL ? members_of(table) : NIL))
-        is_due = is_due || is_rewritten(member);
-    for (const Definition *definition : each<Definition>(is_due ? definitions : NIL))
-        with_open_filter(definition->filter,
-                         [](FilterTable *filter) { note_rewritten_rows(*filter); });
-}
-
 void
 after_subcommand(Oid table, const AlterTableCmd *command)
 {
@@ -331,7 +302,6 @@ after_command(Node *statement)
         bool changes_columns = false;
 
         after_type_changes(alter);
-        after_any_rewrite(table);
         for (const AlterTableCmd *command :
              each<AlterTableCmd>(OidIsValid(table) ? alter->cmds : NIL))
         {

@@ -67,9 +67,7 @@ remove_key(FilterUse *use, HeapTuple row, const RowKey &key)
                     {
                         KeyWrite write = use->write(Intent::Remove, key.time);
 
-                        /* A row can be updated by an older transaction than stored it. */
-                        if ((row->t_data->t_infomask & HEAP_UPDATED) == 0)
-                            write.row_writer = HeapTupleHeaderGetRawXmin(row->t_data);
+                        write.row_writer = HeapTupleHeaderGetRawXmin(row->t_data);
                         if (!table->is_blank())
                             outcome = write_key(*table, hash_key(table, key.key), write);
                     });

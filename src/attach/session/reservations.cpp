@@ -88,9 +88,7 @@ confirm_reservation(Oid filter, Oid table, const RowKey &key, const void **final
     {
         const Reservation &reserved = record.reservation;
 
-        /* A key must have its row's xmin; see Version::is_first. */
-        if (reserved.filter == filter && reserved.table == table && reserved.key.is_same(key) &&
-            record.made_in == GetCurrentSubTransactionId())
+        if (reserved.filter == filter && reserved.table == table && reserved.key.is_same(key))
         {
             *final_check = reserved.final_check;
             record = pending.top();

@@ -66,12 +66,6 @@ struct Sighting
     bool is_live; /* near the time of the request; while its writer runs, in either state */
 };
 
-inline bool
-precedes(uint32_t xid, uint32_t other)
-{
-    return xid > kFrozenXid && other > kFrozenXid && static_cast<int32_t>(xid - other) < 0;
-}
-
 /*
  * A row from before the key's last expiry is not among its copies.  Only the
  * transaction can tell, since a time column holds whatever the user put there.
@@ -79,9 +73,13 @@ precedes(uint32_t xid, uint32_t other)
 inline bool
 predates(const Request &request, const Sighting &seen)
 {
-    return seen.newest.is_first && !seen.is_stack && seen.fate != Fate::Aborted &&
-           (seen.fate != Fate::Running || !seen.newest.before.is_present()) &&
-           precedes(request.row_writer, seen.newest.xid);
+    const Version &newest = seen.newest;
+
+    return newest.reach != 0 && !seen.is_stack && seen.fate != Fate::Aborted &&
+           (seen.fate != Fate::Running || !newest.before.is_present()) &&
+           std::min(request.row_writer, newest.xid) > kFrozenXid &&
+           static_cast<int32_t>(newest.xid - request.row_writer) >
+               static_cast<int32_t>(reach_of(newest.reach));
 }
 
 /* With event time, only a new row looks at the times around its own. */

@@ -114,6 +114,20 @@ deserves_hint(const PageBody &page, const PageCell &cell, const Transactions &tr
            transactions.surely_committed(version);
 }
 
+/* Any transaction that is running may yet update or rewrite the row, and so become its xmin. */
+inline uint32_t
+reach_for(uint32_t xid, uint32_t oldest_running)
+{
+    const auto distance = static_cast<int32_t>(xid - oldest_running);
+
+    for (uint32_t code = 1; code < 1 << kReachBits; code++)
+    {
+        if (distance <= static_cast<int32_t>(reach_of(code)))
+            return code;
+    }
+    return 0;
+}
+
 /* Only the first cell of a place goes to the lane, so that a stack is all in one page. */
 template <class Transactions>
 void
@@ -212,13 +226,14 @@ plan_cell(const PagePair &pages, Request request, const Cells &cells, const Choi
     KeyState before = fate == Fate::Committed ? newest.after : newest.before;
 
     edit.version = {xid, false, true, {}, wanted, request.row, choice.place};
-    edit.version.is_first = !layout.is_live(state, request.now) &&
-                            (request.basis == Basis::NewRow || xid == kFrozenXid);
     if (xid == kFrozenXid)
     {
         edit.version.xid = request.row_writer;
         edit.version.known_committed = request.row_writer != kFrozenXid;
     }
+    if (layout.has_clock() && !layout.is_live(state, request.now) &&
+        (request.basis == Basis::NewRow || xid == kFrozenXid))
+        edit.version.reach = reach_for(edit.version.xid, request.oldest_running);
     if (xid == kFrozenXid || !layout.is_live(before, request.now))
         before = {};
     if (history.size() == 0 && choice.has_spare)

@@ -106,7 +106,7 @@ qht_page_layout(const TableShape *shape)
     {
         layout.copies_bits = 0;
         layout.stamp_bits = within != 0 ? layout.stamp_bits : 0;
-        layout.row.payload_bits = kFirstBit + (layout.has_clock() ? 1 : 0);
+        layout.row.payload_bits = kReachAt + (layout.has_clock() ? kReachBits : 0);
     }
     else if (layout.stamps == 1)
         layout.copies_bits++;

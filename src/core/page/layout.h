@@ -127,8 +127,18 @@ struct Version
     KeyState after;
     uint32_t row; /* in a lane, the row of the home page that the cell belongs to */
     Place place = {};
-    bool is_first = false; /* "after" counts no row that was stored before xid */
+
+    /* Unless it is zero, no row that "after" counts has an xmin over reach_of(reach) before xid. */
+    uint32_t reach = 0;
 };
+
+constexpr unsigned kReachBits = 4;
+
+inline uint32_t
+reach_of(uint32_t code)
+{
+    return uint32_t{1} << 2 * (code - 1) >> 2;
+}
 
 /* A packed Version, as a string of bits. */
 struct Payload
@@ -203,7 +213,7 @@ enum PayloadField : unsigned
     /* In format 3, where the stamps come last. */
     kCopiesAt = 33,
     kSourceAt = kCopiesAt + 5,
-    kFirstBit = kSourceAt + kSourceBits, /* only on a clock */
+    kReachAt = kSourceAt + kSourceBits, /* only on a clock */
 };
 
 struct PageCell

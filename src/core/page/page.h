@@ -54,8 +54,8 @@ public:
                            static_cast<uint32_t>(payload.get(layout_.row.payload_bits, row_bits())),
                            place_of(payload)};
 
-        version.is_first =
-            layout_.has_sources && layout_.has_clock() && payload.get(kFirstBit, 1) != 0;
+        if (layout_.has_sources && layout_.has_clock())
+            version.reach = static_cast<uint32_t>(payload.get(kReachAt, kReachBits));
         return version;
     }
 
@@ -143,7 +143,7 @@ private:
     unsigned stamp_offset(unsigned side) const
     {
         const unsigned first =
-            layout_.has_sources ? kFirstBit + (layout_.has_clock() ? 1U : 0U) : kStampsAt;
+            layout_.has_sources ? kReachAt + (layout_.has_clock() ? kReachBits : 0U) : kStampsAt;
 
         return first + side * (layout_.stamps - 1) * layout_.stamp_bits;
     }
@@ -238,7 +238,7 @@ private:
             payload.put(kCopiesAt, (is_settled ? kSettledCopy : before) * kCopiesBase + after);
             payload.put(kSourceAt, version.place.source);
             if (layout_.has_clock())
-                payload.put(kFirstBit, version.is_first ? 1 : 0);
+                payload.put(kReachAt, version.reach);
             else if (layout_.keeps_each_time)
                 payload.put(stamp_offset(0), stamp_of(version.place.time, epoch));
         }

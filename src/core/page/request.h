@@ -44,6 +44,7 @@ struct Request
     uint32_t source = kRowless; /* kGone writes a key only where it counts already */
     uint32_t member = 0;        /* of that source, if it has one */
     Basis basis = Basis::NoRow;
+    uint32_t oldest_running = 0; /* no transaction before this one can still write a row */
 };
 
 namespace planning

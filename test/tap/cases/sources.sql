@@ -288,6 +288,15 @@ COMMIT;
 DELETE FROM w WHERE id = 6;
 SELECT stopped('w');  --> 1 2 3
 
+-- Case: but an old row that has been updated leaves a fresh row its key
+CREATE TABLE purged (id int, at timestamptz DEFAULT now(), is_done boolean);
+INSERT INTO purged VALUES (1, '2001-01-01');
+UPDATE purged SET is_done = true;
+SELECT qht_attach('purged', '{id}', 1000, '1 hour', backfill_time => 'at');
+INSERT INTO purged VALUES (1) RETURNING id;  --> 1
+DELETE FROM purged WHERE is_done;
+INSERT INTO purged VALUES (1) RETURNING id;  --> nothing
+
 -- Case: a row takes its key along although its time was changed
 CREATE TABLE visits (id int, at timestamptz DEFAULT now());
 SELECT qht_attach('visits', '{id}', 1000, '1 day', backfill_time => 'at');
