@@ -6,7 +6,6 @@
 extern "C"
 {
 #include "access/xact.h"
-#include "executor/spi.h"
 #include "utils/guc.h"
 #include "utils/resowner.h"
 }
@@ -66,6 +65,23 @@ select_row(const char *query)
     List *rows = select_rows(query);
 
     return rows != NIL ? static_cast<const char **>(linitial(rows)) : nullptr;
+}
+
+SPIPlanPtr
+keep_query(MemoryContext context, const char *query, int count, Oid *types)
+{
+    auto *on_end = allocate<MemoryContextCallback>(context);
+
+    SPI_connect();
+
+    SPIPlanPtr plan = SPI_prepare(query, count, types);
+
+    if (plan == nullptr || SPI_keepplan(plan) != 0)
+        elog(ERROR, "SPI_prepare failed: %s", SPI_result_code_string(SPI_result));
+    *on_end = {[](void *kept) { SPI_freeplan(static_cast<SPIPlanPtr>(kept)); }, plan, nullptr};
+    MemoryContextRegisterResetCallback(context, on_end);
+    SPI_finish();
+    return plan;
 }
 
 void

@@ -8,6 +8,11 @@
 
 #include "pg/list.h"
 
+extern "C"
+{
+#include "executor/spi.h"
+}
+
 namespace qht
 {
 
@@ -23,6 +28,9 @@ List *select_rows(const char *query);
 
 /* The first of them, or NULL. */
 const char **select_row(const char *query);
+
+/* Prepares a query for SPI_execute_plan.  The plan lasts as long as the context. */
+SPIPlanPtr keep_query(MemoryContext context, const char *query, int count, Oid *types);
 
 /* These two bracket code that runs with a safe search_path.  An error undoes the first. */
 int use_safe_search_path();

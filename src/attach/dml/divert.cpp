@@ -15,19 +15,11 @@ extern "C"
 #include "access/relation.h"
 #include "access/tupconvert.h"
 #include "catalog/namespace.h"
-#include "executor/spi.h"
 #include "parser/parse_coerce.h"
 }
 
 namespace qht
 {
-
-/* An INSERT whose parameters are all of a table's columns. */
-struct DivertPlan
-{
-    SPIPlanPtr insert;
-    MemoryContextCallback on_end;
-};
 
 namespace
 {
@@ -182,27 +174,22 @@ insert_statement(const Definition &definition, Relation table)
                     qualified_relation_name(definition.divert_to), names.data, values.data);
 }
 
+/* An INSERT whose parameters are all of a table's columns. */
 SPIPlanPtr
 insert_plan(KeyPlan *plan, Relation table)
 {
     if (plan->divert != nullptr)
-        return plan->divert->insert;
+        return plan->divert;
 
     TupleDesc columns = RelationGetDescr(table);
     auto *types = allocate<Oid>(CurrentMemoryContext, columns->natts);
-    auto *divert = allocate<DivertPlan>(plan->context);
 
     for (int i = 0; i < columns->natts; i++)
         types[i] =
             TupleDescAttr(columns, i)->attisdropped ? INT4OID : TupleDescAttr(columns, i)->atttypid;
-    divert->insert = SPI_prepare(insert_statement(plan->definition, table), columns->natts, types);
-    if (divert->insert == nullptr || SPI_keepplan(divert->insert) != 0)
-        elog(ERROR, "SPI_prepare failed: %s", SPI_result_code_string(SPI_result));
-    divert->on_end = {[](void *insert) { SPI_freeplan(static_cast<SPIPlanPtr>(insert)); },
-                      divert->insert, nullptr};
-    MemoryContextRegisterResetCallback(plan->context, &divert->on_end);
-    plan->divert = divert;
-    return divert->insert;
+    plan->divert =
+        keep_query(plan->context, insert_statement(plan->definition, table), columns->natts, types);
+    return plan->divert;
 }
 
 /* The other table's triggers run as the owner, so nobody else may choose what their names mean. */
@@ -302,7 +289,7 @@ check_policies(const TableUse &use, const FilterUse &filter, HeapTuple row)
         row = execute_attr_map_tuple(row, map);
     ExecStoreHeapTuple(row, slot, false)->tts_tableOid = filter.table();
     ExecWithCheckOptions(WCO_RLS_INSERT_CHECK, table, slot, executor);
-    if (definition.action == Action::Divert)
+    if (definition.action == Action::Divert || definition.action == Action::Update)
         ExecWithCheckOptions(WCO_VIEW_CHECK, table, slot, executor);
     ExecDropSingleTupleTableSlot(slot);
 }

@@ -16,7 +16,7 @@ void warn_of_unfit_diversions(Oid altered);
 
 /*
  * The server checks row security after the triggers, and so never for a row that we stop.  This
- * does it instead.  A row that is to be diverted must also meet a view's CHECK OPTION.
+ * does it instead.  A row whose values are stored all the same must meet a view's CHECK OPTION.
  */
 void check_policies(const TableUse &use, const FilterUse &filter, HeapTuple row);
 

@@ -17,7 +17,6 @@ extern "C"
 #include "access/tableam.h"
 #include "access/xact.h"
 #include "catalog/pg_constraint.h"
-#include "executor/spi.h"
 #include "storage/bufmgr.h"
 #include "utils/rls.h"
 #include "utils/ruleutils.h"
@@ -68,25 +67,6 @@ default_columns(Relation target, Oid member, const Definition &definition)
     return list_difference(columns, kept);
 }
 
-/* It lasts as long as CurrentMemoryContext. */
-SPIPlanPtr
-prepare(const char *query, int count, Oid *types)
-{
-    MemoryContext context = CurrentMemoryContext;
-    auto *on_end = allocate<MemoryContextCallback>(context);
-
-    SPI_connect();
-
-    SPIPlanPtr plan = SPI_prepare(query, count, types);
-
-    if (plan == nullptr || SPI_keepplan(plan) != 0)
-        elog(ERROR, "SPI_prepare failed: %s", SPI_result_code_string(SPI_result));
-    *on_end = {[](void *kept) { SPI_freeplan(static_cast<SPIPlanPtr>(kept)); }, plan, nullptr};
-    MemoryContextRegisterResetCallback(context, on_end);
-    SPI_finish();
-    return plan;
-}
-
 UpdatePlan *
 plan_update(const Definition &definition, Oid member, BlockNumber blocks)
 {
@@ -126,11 +106,13 @@ plan_update(const Definition &definition, Oid member, BlockNumber blocks)
 
     restore_settings(level);
     if (columns != NIL)
-        plan->update = prepare(psprintf("UPDATE %s stored SET %s %s AND %s", table, settings.data,
-                                        where, is_not_newer),
-                               list_length(plan->columns) + 1, types);
+        plan->update = keep_query(CurrentMemoryContext,
+                                  psprintf("UPDATE %s stored SET %s %s AND %s", table,
+                                           settings.data, where, is_not_newer),
+                                  list_length(plan->columns) + 1, types);
     plan->find =
-        prepare(psprintf("SELECT FROM %s stored %s FOR NO KEY UPDATE", table, where), 1, types);
+        keep_query(CurrentMemoryContext,
+                   psprintf("SELECT FROM %s stored %s FOR NO KEY UPDATE", table, where), 1, types);
     plan->blocks = blocks;
     table_close(target, NoLock);
     return plan;

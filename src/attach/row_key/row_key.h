@@ -9,6 +9,7 @@
 
 extern "C"
 {
+#include "executor/spi.h"
 #include "nodes/execnodes.h"
 }
 
@@ -42,7 +43,7 @@ struct KeyPlan
 
     /* Made at first need. */
     struct IndexPlan *index;
-    struct DivertPlan *divert;
+    SPIPlanPtr divert;
     struct UpdatePlan *update;
 
     /* The table's source in the filter, while token_epoch has this value. */

@@ -45,6 +45,14 @@ SELECT filter FROM qht_filters;  --> test_hidden.seen
 SELECT qht_detach('t', 'seen');
 SELECT count(*) FROM qht_filters;  --> 0
 
+-- Case: it stays apart through a change of the key's type, and goes with its schema
+SELECT qht_attach('t', '{id}', 1000, name => 'test_hidden.seen');
+ALTER TABLE t ALTER id TYPE bigint;
+ALTER TABLE t SET SCHEMA test_other;
+SELECT filter FROM qht_filters;  --> test_hidden.seen
+DROP SCHEMA test_hidden CASCADE;
+INSERT INTO test_other.t VALUES (1), (1) RETURNING id;  --> 1 1
+
 -- Case: schemas that will not do
 CREATE TEMP TABLE brief (id int);
 SELECT qht_attach('t', '{id}', 1000, name => 'missing.seen');  --> ERROR 3F000

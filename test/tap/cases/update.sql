@@ -157,6 +157,20 @@ INSERT INTO t VALUES (2, 'stranger', 4);  --> ERROR 42501 /HINT/
 RESET ROLE;
 SELECT id, note, n FROM t ORDER BY id;  --> 1|stranger|2 2|heir|1
 
+-- Case: a view's check option holds for a duplicate too
+SELECT qht_attach('t', '{id}', 1000, on_duplicate => 'update');
+CREATE VIEW positive AS SELECT * FROM t WHERE n > 0 WITH CHECK OPTION;
+INSERT INTO positive VALUES (1, 'a', 1), (1, 'b', 2);
+INSERT INTO positive VALUES (1, 'c', 0);  --> ERROR 44000
+SELECT note FROM t;  --> b
+
+-- Case: a column that it sets can change its type
+SELECT qht_attach('t', '{id}', 1000, on_duplicate => 'update', update_columns => '{n}');
+INSERT INTO t VALUES (1, 'a', 1), (1, 'b', 2);
+ALTER TABLE t ALTER n TYPE bigint;
+INSERT INTO t VALUES (1, 'c', 5000000000);
+SELECT note, n FROM t;  --> a|5000000000
+
 -- Case: a table that was small at the first duplicate is not scanned for the later ones
 SELECT qht_attach('t', '{id}', 100000, on_duplicate => 'update');
 INSERT INTO t VALUES (0);
