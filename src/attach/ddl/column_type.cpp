@@ -105,7 +105,7 @@ parsed_again(const Suspended &entry)
     Relation table = relation_open(definition.target, NoLock);
     const int settings = use_portable_settings();
 
-    definition.key = NIL;
+    definition.key = definition.update_columns = NIL;
     for (int i = 0; i < list_length(arguments.key); i++)
     {
         const auto *text = static_cast<char *>(list_nth(arguments.key, i));
@@ -115,6 +115,9 @@ parsed_again(const Suspended &entry)
         else
             definition.key = lappend(definition.key, parse_key_expression(table, text));
     }
+    for (const char *name : each<char>(arguments.update_columns))
+        definition.update_columns =
+            lappend(definition.update_columns, column_reference(table, find_column(table, name)));
     set_mark_column(&definition, table, arguments.mark_column);
     if (arguments.backfill_time != nullptr)
         find_time_column(table, arguments.backfill_time, "time column");
