@@ -116,8 +116,16 @@ consider_for_claim(const Request &request, const Sighting &seen, Standing standi
 {
     const bool is_ours = standing.member != 0 && standing.member == request.member;
 
-    /* A second count of the same rows would outlast them. */
-    if (is_ours && standing.kind == Standing::Current)
+    /* A stack cannot be claimed, but once its writer has ended, a write reduces it to one cell. */
+    if (is_ours && seen.is_stack && (seen.fate == Fate::Committed || seen.fate == Fate::Aborted))
+    {
+        *choice = {Choice::Write, seen.newest.place};
+        return true;
+    }
+
+    /* A second count of the same rows would outlast them, if need be after a rollback. */
+    if (is_ours &&
+        (standing.kind == Standing::Current || (standing.kind == Standing::Stale && seen.is_stack)))
     {
         choice->kind = seen.is_stack ? Choice::Nothing : Choice::Renumber;
         choice->spare = seen.newest.place;

@@ -105,6 +105,20 @@ SELECT stopped();  --> 1 2 3 4
 DELETE FROM t1;
 SELECT stopped();  --> 3 4
 
+-- Case: a key that a savepoint has touched is kept by rebuilds, and counted once after their rollback
+BEGIN;
+INSERT INTO w VALUES (5);
+SAVEPOINT s;
+DELETE FROM w WHERE id = 5;
+ROLLBACK TO s;
+COMMIT;
+BEGIN;
+SELECT qht_rebuild('w_qht'), qht_rebuild('w_qht');
+SELECT stopped('w');  --> 1 2 3 4 5
+ROLLBACK;
+DELETE FROM w WHERE id = 5;
+SELECT stopped('w');  --> 1 2 3 4
+
 -- Case: the catalogs are rewritten
 VACUUM FULL pg_trigger, pg_class, pg_inherits;
 SELECT stopped('w');  --> 1 2 3 4
