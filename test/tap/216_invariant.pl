@@ -1,9 +1,13 @@
 # A row is stopped only if the table holds a row with its key.  Four connections take turns at
-# random statements and DDL, with rollbacks and crashes, and that is checked after each one.
-# QHT_OPERATIONS says how many statements run, and QHT_SEED chooses others.
+# random statements and DDL, with failures, rollbacks, crashes and restores.  Any use of the filter
+# may mend it, and so hide a fault.  Steps therefore often follow each other with no write or check.
+# QHT_OPERATIONS says how many statements run, QHT_SEED chooses others, and QHT_CASES names the
+# one round to run.
 use strict;
 use warnings;
 
+use List::Util qw(shuffle tail);
+use PostgreSQL::Test::Utils;
 use QhtSession;
 use QhtTest;
 use Test::More;
@@ -24,6 +28,7 @@ client_min_messages = error
 log_min_messages = log
 plan_cache_mode = force_generic_plan
 jit = off
+shared_buffers = 32MB
 });
 create_unannounced($node);
 sql(
@@ -32,11 +37,40 @@ sql(
 	BEGIN
 	    NEW.id := NEW.id + 1;
 	    RETURN CASE WHEN NEW.fate = 'renumber' THEN NEW END;
+	END $$;
+
+	-- An old snapshot can show a row that is gone, whose key another row may hold by now.
+	CREATE FUNCTION all_moved(taken bigint, stored bigint) RETURNS void LANGUAGE plpgsql AS $$
+	BEGIN
+	    ASSERT taken = stored OR current_setting('transaction_isolation') <> 'read committed',
+	           format('%s rows were moved, and %s arrived', taken, stored);
+	END $$;
+
+	-- Drops one of the table's triggers, or all, and makes them again after the change.
+	CREATE PROCEDURE without_triggers(pattern text, change text) LANGUAGE plpgsql AS $$
+	DECLARE
+	    script text := string_agg(format('DROP TRIGGER %I ON t;', tgname), '' ORDER BY oid) || change ||
+	                   string_agg(';' || pg_get_triggerdef(oid), '' ORDER BY oid)
+	                   FROM pg_trigger WHERE tgrelid = 't'::regclass AND tgname LIKE pattern;
+	BEGIN
+	    EXECUTE script;
+	END $$;
+
+	-- A trigger that was made or enabled by hand does not fire in the replica role.
+	CREATE PROCEDURE fire_always() LANGUAGE plpgsql AS $$
+	BEGIN
+	    EXECUTE (SELECT coalesce(string_agg(format('ALTER TABLE %s ENABLE ALWAYS TRIGGER %I',
+	                                               tgrelid::regclass, tgname), ';'), '')
+	             FROM pg_trigger WHERE tgname ~ '^qht_(ins|upd|del|sta)' AND tgenabled = 'O');
 	END $$});
 
 # The errors that the statements may meet: a lock that another connection holds, a row that the
 # snapshot cannot see, and a "ref" that is taken.
 my %may_fail_with = map { $_ => 1 } qw(55P03 40001 23505);
+
+# What makes a command fail: a view on what it drops, a row that does not belong in the partition
+# that it attaches, and a later statement.
+my %is_made_to_fail = map { $_ => 1 } qw(2BP01 23514 22012);
 
 my ($round, $holds_key, $observer, @connections, @history, %count);
 
@@ -57,7 +91,15 @@ my @changes = (
 	"$row ON CONFLICT (day, ref) DO UPDATE SET id = CASE \$2 % 3 WHEN 0 THEN \$1 WHEN 1 THEN \$2 ELSE t.id END",
 	q{INSERT INTO t (id, day, fate) VALUES ($1, 0, CASE WHEN $4 < 2 THEN 'skip' ELSE 'renumber' END)},
 	'INSERT INTO t (id, day) VALUES ($1, $3), ($2, $3), ($1, 0)',
-	'WITH gone AS (DELETE FROM t WHERE id = $1 RETURNING *) INSERT INTO t TABLE gone');
+	move_rows('DELETE FROM t WHERE id = $1 RETURNING *'));
+
+# Without their fates, or another trigger might turn them away.
+sub move_rows
+{
+	return "WITH taken AS ($_[0]),
+	        stored AS (INSERT INTO t SELECT id, day, ref, NULL, live, again, at FROM taken RETURNING id)
+	        SELECT all_moved((SELECT count(*) FROM taken), (SELECT count(*) FROM stored))";
+}
 
 sub connect_all
 {
@@ -79,16 +121,21 @@ sub connect_all
 	  for @connections;
 }
 
-# Only one partition has a trigger that fires after the filter's, since that takes another path.
+# Only the first day's tables have a trigger that fires after the filter's, since that takes another path.
+sub create_meddler
+{
+	my ($table) = @_;
+
+	return if $table !~ /0$/;
+	return "CREATE TRIGGER zzz BEFORE INSERT ON $table FOR EACH ROW WHEN (NEW.fate IS NOT NULL)
+	        EXECUTE FUNCTION meddle()";
+}
+
 sub create_partition
 {
 	my ($day) = @_;
 
-	return join '\;', "CREATE TABLE t$day PARTITION OF t FOR VALUES IN ($day)",
-	  $day == 0
-	  ? 'CREATE TRIGGER zzz BEFORE INSERT ON t0 FOR EACH ROW WHEN (NEW.fate IS NOT NULL)
-	     EXECUTE FUNCTION meddle()'
-	  : ();
+	return "CREATE TABLE t$day PARTITION OF t FOR VALUES IN ($day)", create_meddler("t$day");
 }
 
 sub key { return 1 + int rand $keys; }
@@ -98,65 +145,108 @@ sub random_change
 	return sprintf 'EXECUTE change%d(%d, %d, %d, %d)', rand @changes, key(), key(), pick(@days), rand 4;
 }
 
-# Each of these leaves the table with the partitions and triggers that it had.  The parts are sent
-# together, so they succeed or fail together.
+# Takes the rows and the keys out, and puts them back in either order, some of the rows or all.
+sub bypassed_copy
+{
+	my ($key) = @_;
+
+	return (
+		'CREATE TABLE copied_rows AS TABLE t',
+		'CREATE TABLE copied_keys AS TABLE t_qht',
+		pick('DELETE FROM t', 'TRUNCATE t0, t1, t2'),
+		'SET LOCAL qht.bypass = on',
+		shuffle(
+			'INSERT INTO t SELECT * FROM copied_rows WHERE id > ' . pick(0, $key),
+			$round->{format} ? () : 'INSERT INTO t_qht TABLE copied_keys'),
+		'SET LOCAL qht.bypass = off',
+		'DROP TABLE copied_rows, copied_keys');
+}
+
+# A command, and a first attempt at it that fails.  Each leaves the table with the partitions and
+# triggers that it had.  The parts are sent together, so they succeed or fail together.
 sub random_ddl
 {
 	my ($key, $day) = (key(), pick(@days));
-	my $create = create_partition($day);
+	my @create = create_partition($day);
 	my $detach = "ALTER TABLE t DETACH PARTITION t$day";
 	my $attach = "ALTER TABLE t ATTACH PARTITION t$day FOR VALUES IN ($day)";
 	my $table = pick('t', "t$day");
+	my $delete = "DELETE FROM t$day WHERE id > $key";
+	my $trigger = pick(qw(% % qht_deleted qht_updated qht_inserted qht_statement));
+	my @fire_always = $round->{no_events} && rand() < 0.9 ? 'CALL fire_always()' : ();
 	my $resize = "SELECT qht_resize('t_qht'::regclass, least(capacity + 1, greatest(capacity, 5000)))
 	              FROM qht_filter_info('t_qht')";
+	my @swap = (
+		$detach,
+		"ALTER TABLE t$day RENAME TO old",
+		"ALTER TABLE spare$day RENAME TO t$day",
+		"ALTER TABLE old RENAME TO spare$day",
+		$delete,
+		"INSERT INTO t$day (id, day) VALUES ($key, $day)");
 
-	return join '\;', @{
+	my @parts = @{
 		pick(
 			["TRUNCATE $table"],
 			["TRUNCATE t$day"],
-			[ "DROP TABLE t$day", $create ],
-			[ 'CREATE SCHEMA old', "ALTER TABLE t$day SET SCHEMA old", 'DROP SCHEMA old CASCADE', $create ],
+			[ "DROP TABLE t$day", @create ],
+			[ 'CREATE SCHEMA old', "ALTER TABLE t$day SET SCHEMA old", 'DROP SCHEMA old CASCADE', @create ],
 			[ $detach, "UPDATE t$day SET id = id % $keys + 1", $attach ],
-			[
-				$detach, "ALTER TABLE t$day RENAME TO old",
-				$create, 'INSERT INTO t TABLE old',
-				'DROP TABLE old'
-			],
-			[ "CALL unannounced('DROP TABLE t$day')", $create ],
-			[
-				"ALTER TABLE $table DISABLE TRIGGER ALL",
-				"DELETE FROM t$day WHERE id > $key",
-				"ALTER TABLE $table ENABLE TRIGGER ALL"
-			],
+			([ @swap, $attach ]) x 2,
+			[ "ALTER TABLE $table DISABLE TRIGGER ALL", $delete, "ALTER TABLE $table ENABLE TRIGGER ALL", @fire_always ],
+			[ "CALL without_triggers('$trigger', '" . pick($delete, 'TRUNCATE t') . "')", @fire_always ],
+			[ bypassed_copy($key) ],
 
-			# These two would move a filter to format 2.
-			$round->{format} ? () : ((["SELECT qht_rebuild('t_qht')"]) x 4, [$resize]),
+			# Only an event trigger can tell that rows come from a partition, or that keys have changed.
+			$round->{no_events}
+			? [ $detach, "ALTER TABLE t$day RENAME TO old", @create, 'INSERT INTO t TABLE old', 'DROP TABLE old' ]
+			: ( [ $detach, "ALTER TABLE t$day RENAME TO old", @create, move_rows('TABLE old'), 'DROP TABLE old' ],
+				[ "CALL unannounced('DROP TABLE t$day')", @create ],
+				[ 'ALTER TABLE t ALTER id TYPE int USING ' . pick('id', "id % $keys + 1") ]),
 
-			# Other keys fill the pages, and are then swept out or evicted.
-			(["SELECT count(qht_seen('t_qht', -k)) FROM generate_series($key * 300, $key * 300 + 299) k"]) x 2)
+			# These two would convert a filter of an old format.
+			$round->{format} ? () : ((["SELECT qht_rebuild('t_qht')"]) x 3, [$resize]),
+
+			# Other keys fill the pages, and are then evicted.
+			["SELECT count(qht_seen('t_qht', -k)) FROM generate_series($key * 300, $key * 300 + 299) k"])
 	};
+	my @attempt =
+	    $parts[0] =~ /^DROP TABLE/ ? ("CREATE VIEW uses AS TABLE t$day", @parts)
+	  : $parts[-1] eq $attach      ? (@parts[ 0 .. $#parts - 1 ], "INSERT INTO t$day (day) VALUES (9)", $attach)
+	  :                              (@parts, 'SELECT 1 / 0');
+
+	return map { join '\;', @$_ } \@parts, \@attempt;
+}
+
+sub random_vacuum
+{
+	return pick(
+		'VACUUM t', 'VACUUM t', 'VACUUM FULL t', 'VACUUM FULL t1', 'VACUUM FULL t_qht',
+		'VACUUM FREEZE t_qht', 'VACUUM FREEZE t, t_qht, pg_trigger, pg_inherits',
+		'VACUUM FULL pg_trigger', 'CHECKPOINT');
 }
 
 sub fault
 {
 	my ($what) = @_;
+	my @statements = map { s/EXECUTE change(\d+)/$changes[$1] /r =~ s/\s+/ /gr } @history;
 
-	die join "\n", $what, 'after these statements:',
-	  (map { s/EXECUTE change(\d+)/$changes[$1] /r } @history), '';
+	note join "\n", @statements;
+	die join "\n", $what, 'after these statements, and more that are in the log:', tail(20, @statements), '';
 }
 
 sub run
 {
-	my ($connection, $sql) = @_;
+	my ($connection, $sql, $must_fail) = @_;
 	my $answer = $connection->{session}->ask($sql);
 	my $error = $answer->{error};
 
 	$count{operations}++;
 	push @history, "$connection->{number}: $sql" . ($error ? " -- $error" : '');
-	shift @history if @history > 40;
+	shift @history if @history > 5000;
+	fault('a command that was made to fail did not') if $must_fail && !$error;
 	if ($error)
 	{
-		fault($answer->{messages}) unless $may_fail_with{$error};
+		fault($answer->{messages}) unless $may_fail_with{$error} || $must_fail && $is_made_to_fail{$error};
 		$count{errors}++;
 		end_transaction($connection, pick('ROLLBACK', 'ROLLBACK TO')) if $connection->{depth};
 	}
@@ -237,6 +327,27 @@ sub end_others
 	  for grep { $_ != $connection && $_->{depth} } @connections;
 }
 
+# A command may first fail or be rolled back, and a VACUUM may come before it is tried again.
+sub ddl
+{
+	my ($connection, $dice) = (@_, rand);
+	my ($command, $attempt) = random_ddl();
+
+	if ($dice < 0.4)
+	{
+		$dice < 0.25
+		  ? run($connection, $attempt, 'must fail')
+		  : run($connection,
+			$connection->{depth}
+			? "SAVEPOINT attempt\\;$command\\;ROLLBACK TO attempt"
+			: "BEGIN\\;$command; ROLLBACK");
+		run($connection, random_vacuum()) if !$connection->{depth} && rand() < 0.3;
+		check_keys($connection) if rand() < 0.2;
+		$count{retries}++;
+	}
+	$count{ddl}++ if defined run($connection, $command);
+}
+
 sub step
 {
 	my ($connection, $dice) = (pick(@connections), rand);
@@ -249,48 +360,79 @@ sub step
 	{
 		run($connection, random_change());
 	}
-	elsif ($dice < 0.985)
+	elsif ($dice < 0.987)
 	{
 		boundary($connection);
 	}
-	elsif ($dice < 0.997 || $connection->{depth})
+	elsif ($dice < 0.998 || $connection->{depth})
 	{
-		end_others($connection) if rand() < 0.8;
-		$count{ddl}++ if defined run($connection, random_ddl());
+		end_others($connection) if rand() < 0.9;
+		ddl($connection) for 0 .. pick(0, 0, 1, 2);
 
 		# Until this transaction ends, the others could only wait.
 		for (1 .. rand 4)
 		{
-			check_keys($connection);
+			check_keys($connection) if rand() < 0.5;
 			rand() < 0.5 ? offer($connection) : run($connection, random_change());
 		}
-		check_keys($connection);
 		boundary($connection) while $connection->{depth};
+		check_keys(pick(@connections)) if rand() < 0.5;
 	}
 	else
 	{
-		run($connection, pick('VACUUM t', 'VACUUM FREEZE t_qht', 'VACUUM FULL t1', 'CHECKPOINT'));
+		run($connection, random_vacuum());
 	}
-	check_keys($connection);
+	check_keys($connection) if rand() < 0.25;
+}
+
+sub drop_tables
+{
+	return 'SET lock_timeout = 0; DROP TABLE IF EXISTS t, spare0, spare1, spare2; DROP TABLE IF EXISTS t_qht;';
+}
+
+# The tables are dropped, and restored from a dump.  The keys, each table's rows and the triggers
+# come in any order, and now and then one table's data is left out.
+sub dump_and_restore
+{
+	my ($dump) = run_command([ 'pg_dump', '--table=t*', '--table=spare*', $node->connstr('postgres') ]);
+	my ($tables, $data, $triggers) = $dump =~ /\A(.*?)^(COPY .*^\\\.\n)(.*)\z/ms or die 'pg_dump failed';
+	my @parts = shuffle $data =~ /^(COPY .*?^\\\.\n)/msg;
+
+	pop @parts if rand() < 0.3;
+	splice @parts, pick(0, rand @parts, scalar @parts), 0, $triggers;
+	push @history, 'a restore of ' . join ', ', map { /\ACOPY public\.(\w+)/ ? $1 : 'the triggers' } @parts;
+	sql($node, join "\n", drop_tables(), $tables, @parts);
+	$count{restores}++;
 }
 
 # Returns what went wrong, or ''.
 sub run_round
 {
 	my ($length) = @_;
-	my $crashes = 1 + int($length / 20000);
+	my $stages = 4 + int($length / 5000);
 
 	return eval {
-		for my $crash (1 .. $crashes + 1)
+		for my $stage (1 .. $stages)
 		{
-			step() while $count{operations} < $length * $crash / ($crashes + 1);
-			last if $crash > $crashes;
-			crash($node);
-			push @history, 'a crash';
-			connect_all();
-			check_keys($connections[0]);
+			step() while $count{operations} < $length * $stage / $stages;
+			if ($stage % 4 == 2)
+			{
+				crash($node);
+				push @history, 'a crash';
+				connect_all();
+			}
+			else
+			{
+				end_others(0);
+				dump_and_restore() if $stage < $stages && !$round->{format};
+
+				# There is no autovacuum, and the catalogs would swell.
+				sql($node, 'SET lock_timeout = 0; VACUUM') if $stage % 4 == 0;
+			}
+			check_keys($connections[0]) if rand() < 0.5;
 		}
 		end_others(0);
+		check_keys($connections[0]);
 		'';
 	} // $@;
 }
@@ -300,34 +442,50 @@ my @rounds = (
 	{ name => 'format 1', options => 'capacity => 2000', format => 1 },
 	{ name => 'a small filter', options => 'capacity => 100, keyed => true' },
 	{ name => 'within', options => "capacity => 2000, within => '1 day', refresh => true" },
-	{ name => 'within, format 1', options => "capacity => 100, within => '1 day'", format => 1 },
+	{ name => 'within, format 2', options => "capacity => 100, within => '1 day'", format => 2 },
 	{
 		name => 'unlogged, by event time',
 		options => "capacity => 2000, within => '1 day', time_column => 'at', unlogged => true"
 	},
 	{ name => 'a predicate', options => "capacity => 2000, predicate => 'live'", predicate => 'live' },
 	{ name => 'exact', options => 'capacity => 2000, exact => true', exact => 1 },
-	{ name => 'marks', options => "capacity => 2000, on_duplicate => 'mark', mark_column => 'again'" });
+	{ name => 'marks', options => "capacity => 2000, on_duplicate => 'mark', mark_column => 'again'" },
+	{ name => 'no event triggers', options => 'capacity => 2000', no_events => 1 },
+	{
+		name => 'no event triggers, within',
+		options => "capacity => 2000, within => '1 day', backfill_time => 'at'",
+		no_events => 1
+	});
 
-srand $seed;
-for (@rounds)
+sub switch_event_triggers
 {
-	$round = $_;
+	return "SELECT format('ALTER EVENT TRIGGER %I $_[0]', evtname) FROM pg_event_trigger \\gexec\n";
+}
+
+for my $number (0 .. $#rounds)
+{
+	$round = $rounds[$number];
 	my $name = $round->{name};
 
+	next if $name ne ($ENV{QHT_CASES} // $name);
+
+	# A round's statements do not depend on how the rounds before it went.
+	srand $seed * @rounds + $number;
 	@connections = @history = ();
-	%count = map { $_ => 0 } qw(operations checks ddl errors stopped missed);
+	%count = map { $_ => 0 } qw(operations checks ddl retries restores errors stopped missed);
 	sql(
-		$node, qq{
-		SET lock_timeout = 0;
-		DROP TABLE IF EXISTS t;
+		$node,
+		switch_event_triggers('ENABLE ALWAYS') . drop_tables() . q{
 		CREATE TABLE t (id int, day int, ref int, fate text, live boolean DEFAULT true,
 		                again boolean, at timestamptz DEFAULT now(), UNIQUE (day, ref))
 		    PARTITION BY LIST (day);
 		CREATE INDEX ON t (id);}
-		  . join('', map { create_partition($_) . ';' } @days)
-		  . "SELECT qht_attach('t', '{id}', $round->{options});"
-		  . in_format($round->{format} // 2, 't_qht'));
+		  . join(';',
+			(map { create_partition($_) } @days),
+			(map { ("CREATE TABLE spare$_ (LIKE t INCLUDING ALL)", create_meddler("spare$_")) } @days),
+			"SELECT qht_attach('t', '{id}', $round->{options});")
+		  . ($round->{format} ? in_format($round->{format}, 't_qht') : '')
+		  . ($round->{no_events} ? switch_event_triggers('DISABLE') : ''));
 	connect_all();
 
 	is(run_round($operations / @rounds), '', "$name: no key was without its row (seed $seed)")
@@ -335,7 +493,7 @@ for (@rounds)
 	note join ', ', map { "$count{$_} $_" } sort keys %count;
 
 	# The filter may forget when it is in doubt, but a filter that always did would pass too.
-	# One of format 1 is never rebuilt here, and so lacks more keys.
+	# One of an old format is never rebuilt here, and so lacks more keys.
 	cmp_ok(
 		$count{stopped} / ($count{stopped} + $count{missed}),
 		'>', $round->{format} ? 0.3 : 0.6,
