@@ -155,6 +155,12 @@ write_page(const FilterTable &table, const QueuedWrite *writes, const uint32 *or
 
         __builtin_prefetch(&writes[order[std::min(done + 8, count - 1)]]);
         request.now = table.has_event_time() ? request.now : now;
+        if (push_if_new(copy, request))
+        {
+            done++;
+            ++*new_keys;
+            continue;
+        }
 
         const Edit edit = plan_edit(copy, request, transactions, standings);
 

@@ -300,10 +300,17 @@ private:
             ASSERT_EQ(transactions.fate({edit.writer, false, false, {}, {}, 0}), Fate::Running);
             return;
         }
-        for (const Session &other : sessions_)
-            ASSERT_FALSE(&other != &session && has_written(other, key)) << "it did not wait";
 
         const KeyState before = state_in(seen_by(session), key);
+        const bool removes = intent == Intent::Remove || intent == Intent::Forget;
+
+        /* In format 3, there is no waiting to remove a key that is absent either way. */
+        for (const Session &other : sessions_)
+            ASSERT_FALSE(&other != &session && has_written(other, key) &&
+                         !(pages_.layout().has_sources && removes && before.copies == 0 &&
+                           state_in(seen_by(other), key).copies == 0))
+                << "it did not wait";
+
         const KeyState after = expected_state(before, intent, at);
 
         ASSERT_EQ(edit.held, is_held(before, at));

@@ -104,14 +104,16 @@ private:
                             *this, *this);
     }
 
+    /* On a clock, a key that several rows have shared keeps the time of the latest. */
     bool holds_original(const Row &row) const
     {
+        const bool is_timed =
+            layout().event_time || (layout().has_clock() && shared_keys_.count(row.key) == 0);
+
         return std::any_of(catalog_.rows.begin(), catalog_.rows.end(),
-                           [&](const Row &other)
-                           {
+                           [&](const Row &other) {
                                return other.key == row.key &&
-                                      (layout().window == 0 ||
-                                       std::abs(other.at - row.at) < kWithin);
+                                      (!is_timed || std::abs(other.at - row.at) < kWithin);
                            });
     }
 

@@ -184,7 +184,11 @@ TEST(Page, EveryShapeHasLanesThatFit)
             {
                 const PageLayout layout = qht_page_layout(&shape);
 
-                ASSERT_GE(layout.lane.buckets, kMinQueueBuckets) << shape;
+                ASSERT_EQ(layout.front_pages != 0, layout.lane.buckets >= kMinQueueBuckets)
+                    << shape;
+                ASSERT_TRUE(layout.front_pages != 0 ||
+                            (kind == PageKind::Format3EventTime && shape.buckets < 128))
+                    << shape;
                 ASSERT_LE(kPageRowsAt + kLanesPerFront * layout.lane_bytes() + kSlackBytes,
                           kPageBodyBytes);
             }

@@ -188,8 +188,9 @@ choose_place(const PageLayout &layout, const Request &request, const Cells &cell
         if (!history.starts_at(index))
             continue;
 
-        choosing::Sighting seen = {history.version(0), transactions.fate(history.version(0)),
-                                   history.state(transactions), history.size() > 1, false};
+        const Version newest = history.decisive(transactions);
+        choosing::Sighting seen = {newest, transactions.fate(newest), history.state(transactions),
+                                   history.size() > 1, false};
 
         seen.is_live =
             (request.intent == Intent::Check ? layout.is_near(seen.state, request.now)

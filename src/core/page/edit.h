@@ -291,7 +291,7 @@ plan_edit(const PagePair &pages, const Request &request, const Transactions &tra
     if (choice.kind == Choice::Wait)
     {
         edit.kind = Edit::Wait;
-        edit.writer = History(cells, choice.place).version(0).xid;
+        edit.writer = History(cells, choice.place).decisive(transactions).xid;
     }
     else if (choice.kind == Choice::Ask)
     {
@@ -306,6 +306,35 @@ plan_edit(const PagePair &pages, const Request &request, const Transactions &tra
     if (planning::needs_drain(pages, request, edit))
         edit = plan_drain(pages, transactions);
     return edit;
+}
+
+/*
+ * A feed's usual write needs no plan: that of a committed row whose key has no
+ * cell.  Returns false for any other.  The lane must be empty.
+ */
+inline bool
+push_if_new(const PagePair &pages, const Request &request)
+{
+    const PageLayout &layout = pages.layout;
+    const uint32_t xid = request.row_writer;
+    const KeyState state = next_state(layout, request, {});
+    const Place place = {request.source, layout.keeps_each_time ? request.at : 0};
+
+    if (request.xid != kFrozenXid || request.basis != Basis::StoredRow || !state.is_present() ||
+        !pages.home.can_stamp(request.now) ||
+        Cells(pages, request.row, request.fingerprint).size() != 0)
+        return false;
+    pages.home.queue(request.row)
+        .push({request.fingerprint,
+               pages.home.pack({xid,
+                                xid != kFrozenXid,
+                                true,
+                                {},
+                                state,
+                                0,
+                                place,
+                                planning::reach_for(xid, request.oldest_running)})});
+    return true;
 }
 
 /* Adds the last edit of a request to the page's counts.  Did any change? */

@@ -107,6 +107,17 @@ public:
         return cells_.version(indexes_[age]);
     }
 
+    /* The newest version whose writer has not aborted, or else the oldest. */
+    template <class Transactions>
+    Version decisive(const Transactions &transactions) const
+    {
+        uint32_t age = 0;
+
+        while (age + 1 < size_ && transactions.fate(version(age)) == Fate::Aborted)
+            age++;
+        return version(age);
+    }
+
     /* The key's state for a reader, who waits for nobody. */
     template <class Transactions>
     KeyState state(const Transactions &transactions) const

@@ -40,8 +40,10 @@ lay_out_front_pages(PageLayout *layout)
     lane.buckets = std::min(lane.buckets, kMaxLaneBuckets);
     while (layout->lane_bytes() * kLanesPerFront > kRoomForQueues)
         lane.buckets--;
-    assert(lane.buckets >= kMinQueueBuckets);
-    layout->front_pages = (layout->home_pages - 1) / kLanesPerFront + 1;
+
+    /* Only the widest cells in the shortest rows leave no room for a lane. */
+    if (lane.buckets >= kMinQueueBuckets)
+        layout->front_pages = (layout->home_pages - 1) / kLanesPerFront + 1;
 }
 
 /*
