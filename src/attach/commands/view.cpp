@@ -46,7 +46,7 @@ status_of(const FilterTable &table, Oid target)
     if (!lacks_keys)
         return "ok";
     return list.header.needs_survey && TransactionIdIsValid(list.header.survey_began)
-               ? "needs refill: finish the prepared transactions, or run qht_rebuild()"
+               ? "needs refill: finish any prepared transactions, and run qht_rebuild()"
                : "lacks keys: run qht_rebuild()";
 }
 

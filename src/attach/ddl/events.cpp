@@ -288,7 +288,10 @@ after_subcommand(Oid table, const AlterTableCmd *command)
             after_redefinition({TypeRelationId, get_rel_type_id(table), 0});
             break;
         default:
-            break;
+            /* After SET ACCESS METHOD, a table's rows can go unseen while its triggers stay. */
+            if (get_rel_relkind(table) == RELKIND_RELATION && !has_subclass(table) &&
+                !static_cast<Member *>(linitial(members_of(table)))->holds_rows)
+                after_trigger_change(table);
     }
 }
 

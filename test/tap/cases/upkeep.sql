@@ -175,3 +175,14 @@ INSERT INTO cleaned VALUES (1);
 TRUNCATE cleaned_qht;
 SELECT status FROM qht_filters WHERE target = 'cleaned'::regclass;  --> ok
 INSERT INTO cleaned VALUES (1), (1) RETURNING id;  --> 1
+
+-- Case: rows are deleted while the table has another access method (PostgreSQL 15)
+CREATE ACCESS METHOD other_heap TYPE TABLE HANDLER heap_tableam_handler;
+CREATE TABLE moved (id int);
+SELECT qht_attach('moved', '{id}', 1000);
+INSERT INTO moved VALUES (1), (2);
+ALTER TABLE moved SET ACCESS METHOD other_heap;
+DELETE FROM moved WHERE id = 1;
+ALTER TABLE moved SET ACCESS METHOD heap;
+DROP ACCESS METHOD other_heap;
+SELECT stopped('moved');  --> 2
