@@ -1,6 +1,6 @@
-# From release 1.0 to this one: the new library under the old catalog, ALTER EXTENSION UPDATE, and
-# a dump.  QHT_RELEASE_1_0 names an installation that has release 1.0.  Without it, a dump
-# that the release made stands in.
+# From each earlier release to this one: the new library under the old catalog, ALTER EXTENSION
+# UPDATE, a dump and pg_upgrade.  QHT_RELEASE_1_0 and QHT_RELEASE_1_1 name installations that have
+# those releases.  Without them, there is only a dump that release 1.0 made.
 use strict;
 use warnings;
 
@@ -9,47 +9,40 @@ use PostgreSQL::Test::Utils;
 use QhtCases;
 use QhtSession;
 use QhtTest;
+use QhtUpgrade;
 use Test::More;
 
-my $fixtures = 'test/tap/release_1.0';
-my @dumps = ("$fixtures/dump.sql");
-my $node;
+my $fresh = start_node('fresh');
+my $roles = 'CREATE ROLE reader; CREATE ROLE writer';
 
-sub restore
+sub fixture { return slurp_file("test/tap/releases/$_[0].sql"); }
+
+sub check
 {
-	my ($database, $dump, $first) = @_;
+	my ($node, $database, $name, @scripts) = @_;
 
-	sql($node, "CREATE DATABASE $database");
-	sql($node, $first, $database) if $first;
-	return sql_error($node, slurp_file($dump), $database);
+	return check_script(QhtSession->new($node, $database), $name, join '', @scripts);
 }
 
-if (my $release = $ENV{QHT_RELEASE_1_0})
+sub dump_of
 {
-	my $old = node_on($release, 'release');
+	my ($node, $database) = @_;
+	my $file = $node->basedir . '/dump.sql';
 
-	$old->init;
-	$old->start;
-	sql($old, 'CREATE DATABASE old');
-	sql($old, slurp_file("$fixtures/setup.sql"), 'old');
-	is(sql($old, "SELECT default_version FROM pg_available_extensions WHERE name = 'qht'"),
-		'1.0', 'release 1.0 has made the cluster');
-	push @dumps, $old->basedir . '/dump.sql';
-	system_or_bail(qw(pg_dump --no-sync --no-owner -f), $dumps[-1], $old->connstr('old'));
-
-	# The new library also has to recover what the old one logged.
-	$old->stop('immediate');
-	$old->backup_fs_cold('cold');
-	$node = PostgreSQL::Test::Cluster->new('main');
-	$node->init_from_backup($old, 'cold');
-	$node->start;
-	sql($node, 'CREATE EXTENSION qht');
+	system_or_bail(qw(pg_dump --no-sync --no-owner -f), $file, $node->connstr($database));
+	return slurp_file($file);
 }
-else
+
+# Restores into a new database "restored", and runs the scripts there.
+sub check_restore
 {
-	$node = start_node('main');
-	is(restore('old', $dumps[0], "CREATE EXTENSION qht VERSION '1.0'"),
-		'', 'the dump restores under the catalog of 1.0');
+	my ($name, $dump, @scripts) = @_;
+
+	sql($fresh, 'CREATE DATABASE restored');
+	is(sql_error($fresh, $dump, 'restored'), '', "$name restores without a message");
+	check($fresh, 'restored', "$name works", @scripts);
+	sql($fresh, 'DROP DATABASE restored (FORCE)');
+	return;
 }
 
 my $works_as_before = <<'END';
@@ -80,7 +73,7 @@ ROLLBACK;
 END
 
 my $has_the_fixes = <<'END';
-SELECT DISTINCT format, status FROM qht_filters WHERE target IS NOT NULL;  --> 1|ok
+SELECT DISTINCT format, status FROM qht_filters WHERE target IS NOT NULL;  --> 3|ok
 BEGIN;
 INSERT INTO plain VALUES (6, 1) ON CONFLICT DO NOTHING;
 INSERT INTO plain VALUES (6, 6) RETURNING id;  --> 6
@@ -95,40 +88,31 @@ DROP TABLE parted1;
 INSERT INTO parted VALUES (1), (2) RETURNING id;  --> 1
 WITH gone AS (DELETE FROM marked RETURNING *) INSERT INTO marked TABLE gone RETURNING again;  --> f t
 SELECT qht_rebuild('plain_qht'), qht_resize('parted_qht'::regclass, 10000);
-SELECT format FROM qht_filters WHERE target::text IN ('plain', 'parted');  --> 2 2
 INSERT INTO plain VALUES (1), (2), (8) RETURNING id;  --> 8
 INSERT INTO parted VALUES (1), (2), (8) RETURNING id;  --> 8
 SELECT qht_detach('parted');
 SELECT count(*) FROM pg_trigger WHERE tgrelid::regclass::text LIKE 'parted%';  --> 0
 END
 
-my $session = QhtSession->new($node, 'old');
-check_script($session, 'the new library works under the catalog of 1.0', $works_as_before);
-
-# A filter that the new library attaches under the old catalog is updated with the others.
-sql($node, 'CREATE DATABASE meanwhile');
-check_script(QhtSession->new($node, 'meanwhile'), 'so does a filter attached meanwhile', <<'END');
-CREATE EXTENSION qht VERSION '1.0';
-CREATE TABLE t (id int);
-SELECT qht_attach('t', '{id}', 100);
-INSERT INTO t VALUES (1), (2), (2) RETURNING id;  --> 1 2
-ALTER EXTENSION qht UPDATE;
-SET session_replication_role = replica;
-DELETE FROM t WHERE id = 1;
-RESET session_replication_role;
-INSERT INTO t VALUES (1), (2) RETURNING id;  --> 1
+my $has_shrunk = <<'END';
+SET client_min_messages = error;
+BEGIN;
+INSERT INTO shrinks VALUES (1), (2) RETURNING id;  --> 1
+ROLLBACK;
 END
 
-# The session that was open all along has to notice the update.
-sql($node, 'ALTER EXTENSION qht UPDATE', 'old');
-push @dumps, $node->basedir . '/updated.sql';
-system_or_bail(qw(pg_dump --no-sync --no-owner -f), $dumps[-1], $node->connstr('old'));
-check_script($session, 'after the update, filters and views work as before', $works_as_before);
-check_script($session, 'and have the fixes', $has_the_fixes);
+# After a conversion, each key goes with its own partition.
+my $has_sources = <<'END';
+SELECT DISTINCT format, status FROM qht_filters WHERE target IS NOT NULL;  --> 3|ok
+DROP TABLE visits2;
+TABLE expiry;  --> 280|0
+END
 
 # An aggregate's definition holds the OIDs of its types.
 sub definitions
 {
+	my ($node, $database) = @_;
+
 	return sql(
 		$node, q{
 		SELECT pg_describe_object(classid, objid, 0) AS object,
@@ -136,29 +120,97 @@ sub definitions
 		       CASE classid
 		       WHEN 'pg_proc'::regclass THEN
 		           (SELECT CASE prokind WHEN 'a' THEN (SELECT a::text FROM pg_aggregate a WHERE aggfnoid = p.oid)
-		                   ELSE pg_get_functiondef(oid) END || coalesce(proacl::text, '')
+		                   ELSE pg_get_functiondef(oid) END || coalesce(proacl, acldefault('f', proowner))::text
 		            FROM pg_proc p WHERE oid = objid)
 		       WHEN 'pg_class'::regclass THEN
 		           (SELECT pg_get_viewdef(oid) || coalesce(relacl::text, '') FROM pg_class WHERE oid = objid)
 		       END
 		FROM pg_depend
 		WHERE deptype = 'e' AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'qht')
-		ORDER BY object}, $_[0]) =~ s/\b\d{5,}\b/OID/gr;
+		ORDER BY object}, $database) =~ s/\b\d{5,}\b/OID/gr;
 }
-is(definitions('old'), definitions('postgres'), 'the objects are those of a fresh installation');
 
-for my $number (0 .. $#dumps)
+sub check_release
 {
-	my ($database, $name) = ("restored$number", $dumps[$number] =~ s{.*/(\w[^/]*/)}{$1}r);
+	my ($version, $installation) = @_;
+	my $old = init_for_upgrade(node_on($installation, 'release_' . $version =~ tr/./_/r));
+	my $has_options = $version ne '1.0';
+	my $keeps_keys = fixture('keys_check') . ($has_options ? fixture('options_check') : '');
 
-	is(restore($database, $dumps[$number]), '', "$name restores without a message");
-	check_script(QhtSession->new($node, $database),
-		"$name works, and has the fixes",
-		$works_as_before . $has_the_fixes);
+	$old->start;
+	sql($old, "$roles; CREATE DATABASE tables; CREATE DATABASE keys");
+	sql($old, slurp_file('test/tap/release_1.0/setup.sql'), 'tables');
+	sql($old, fixture('keys') . ($has_options ? fixture('options') : ''), 'keys');
+	is(sql($old, "SELECT default_version FROM pg_available_extensions WHERE name = 'qht'"),
+		$version, "release $version has made the cluster");
+	check($old, 'keys', "$version: its own library gives the answers that are expected below", $keeps_keys);
+
+	check_restore("$version: a dump of the tables", dump_of($old, 'tables'), $works_as_before, $has_the_fixes);
+	check_restore("$version: a dump of the keys", dump_of($old, 'keys'), $keeps_keys, $has_sources);
+
+	# The new library also has to recover what the old one logged.
+	$old->stop('immediate');
+	$old->backup_fs_cold('cold');
+	my $recovered = PostgreSQL::Test::Cluster->new($old->name . '_recovered');
+	$recovered->init_from_backup($old, 'cold');
+	$recovered->start;
+	$old->start;
+
+	for my $node ($recovered, upgrade($old, $installation))
+	{
+		my $name = $node->name;
+		my $session = QhtSession->new($node, 'tables');
+
+		check_script($session, "$name: the tables work under the old catalog", $works_as_before);
+		check($node, 'keys', "$name: the keys are there under the old catalog", $keeps_keys);
+		sql($node, 'SET client_min_messages = error; DROP TABLE shrinks1', 'keys');
+		check($node, 'keys', "$name: a partition that has left takes its keys along", $has_shrunk)
+		  if $version ne '1.0';
+
+		# The session that was open all along has to notice the update.
+		check($node, $_, "$name: the update of the $_ gives no warning", "ALTER EXTENSION qht UPDATE;\n")
+		  for qw(tables keys);
+		is(definitions($node, 'tables'), definitions($fresh), "$name: the objects are those of a fresh installation");
+		check_restore("$name: a dump after the update", dump_of($node, 'tables'), $works_as_before, $has_the_fixes)
+		  if $node == $recovered;
+		check_script($session, "$name: the tables work after the update", $works_as_before . $has_the_fixes);
+		check($node, 'keys', "$name: the update keeps every key and its time", $keeps_keys, $has_sources);
+
+		# The catalog of 1.0 has nothing that would notice, so the manual says to rebuild.
+		sql($node, "SELECT qht_rebuild('shrinks_qht')", 'keys') if $version eq '1.0';
+		check($node, 'keys', "$name: the keys of a partition that had left are gone", $has_shrunk);
+		$node->stop;
+	}
+	return;
+}
+
+sql($fresh, $roles);
+check_restore('the stored dump of 1.0', slurp_file('test/tap/release_1.0/dump.sql'),
+	$works_as_before, $has_the_fixes);
+
+my %installations = ('1.0' => $ENV{QHT_RELEASE_1_0}, '1.1' => $ENV{QHT_RELEASE_1_1});
+for my $version (sort keys %installations)
+{
+	check_release($version, $installations{$version}) if $installations{$version};
+
+	# A filter that the new library attaches under the old catalog is updated with the others.
+	check($fresh, 'postgres', "$version: a filter is attached before the update", <<"END");
+DROP EXTENSION qht;
+CREATE EXTENSION qht VERSION '$version';
+CREATE TABLE t (id int);
+SELECT qht_attach('t', '{id}', 100, '1 day');
+INSERT INTO t VALUES (1), (2), (2) RETURNING id;  --> 1 2
+ALTER EXTENSION qht UPDATE;
+SET session_replication_role = replica;
+DELETE FROM t WHERE id = 1;
+RESET session_replication_role;
+INSERT INTO t VALUES (1), (2) RETURNING id;  --> 1
+DROP TABLE t;
+END
 }
 
 # The extension can move to another schema under a live filter, and be dropped.
-check_script(QhtSession->new($node), 'the extension can be moved and dropped', <<'END');
+check($fresh, 'postgres', 'the extension can be moved and dropped', <<'END');
 CREATE TABLE t (id int) PARTITION BY LIST (id);
 CREATE TABLE t0 PARTITION OF t DEFAULT;
 SELECT qht_attach('t', '{id}', 1000);

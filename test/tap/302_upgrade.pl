@@ -3,25 +3,15 @@
 use strict;
 use warnings;
 
-use Cwd;
-use File::Spec;
-use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
 use QhtCases;
 use QhtSession;
 use QhtTest;
+use QhtUpgrade;
 use Test::More;
 
-# Not from pg_config, which on some systems names the installation that this one was copied from.
-my ($new_bindir) = grep { -x "$_/pg_upgrade" } File::Spec->path;
-my $old_install = $ENV{QHT_OLD_INSTALL};
-my $old = node_on($old_install, 'old');
-my $new = PostgreSQL::Test::Cluster->new('new');
-for my $node ($old, $new)
-{
-	$node->init(extra => [ '--data-checksums', '--encoding=UTF8', '--locale=C' ]);
-	$node->append_conf('postgresql.conf', 'jit = off');
-}
+my $old = init_for_upgrade(node_on($ENV{QHT_OLD_INSTALL}, 'old'));
+my $new;
 
 sub old_sql { return $old->safe_psql('postgres', shift) }
 sub new_sql { return $new->safe_psql('postgres', shift) }
@@ -82,33 +72,43 @@ my $filters = q{
 	WHERE relkind = 'r' AND amname <> 'heap'};
 my ($old_values, $old_horizon) = map { old_sql($_) } $values, $horizon;
 
-# Debian 12's PostgreSQL 15.20 gives every column the option pg_attver, which 18.6 does not
-# know.  Between those two, pg_upgrade fails on any table, with or without qht.
-if (slurp_file("$new_bindir/pg_dump") !~ /pg_attver/)
-{
-	$old->safe_psql($_,
-		q{UPDATE pg_attribute SET attoptions = NULL WHERE attoptions::text LIKE '_pg_attver=%'})
-	  for qw(postgres options);
-}
-$old->stop;
+# pg_upgrade renumbers the triggers, so a filter cannot tell by them what happened before it, or what
+# happened between it and the filter's first use.  Each table has had a key in each of its partitions,
+# and these take away the first one's row.  No column tells the rows' ages.
+my %removals = (
+	truncated => 'TRUNCATE %1$s1',
+	dropped => 'DROP TABLE %1$s1',
+	detached => 'ALTER TABLE %1$s DETACH PARTITION %1$s1',
+	replaced => 'ALTER TABLE %1$s DETACH PARTITION %1$s1; DELETE FROM %1$s1;
+	             ALTER TABLE %1$s ATTACH PARTITION %1$s1 FOR VALUES IN (1)',
+	unseen => 'ALTER TABLE %1$s1 DISABLE TRIGGER ALL; DELETE FROM %1$s1; ALTER TABLE %1$s1 ENABLE TRIGGER ALL');
+my @histories = map { ("${_}_before", "${_}_after") } sort keys %removals;
 
-my $top = getcwd();
-chdir $new->basedir or die "could not change directory: $!";
-run_log(
-	[
-		'pg_upgrade',
-		'--old-bindir' => $old_install ? "$old_install/bin" : $new_bindir,
-		'--new-bindir' => $new_bindir,
-		'--old-datadir' => $old->data_dir,
-		'--new-datadir' => $new->data_dir,
-		'--old-port' => $old->port,
-		'--new-port' => $new->port,
-		'--socketdir' => $new->host
-	])
-  or die "pg_upgrade failed\n", map { grep { /error/i } split /^/, slurp_file($_) }
-  glob 'pg_upgrade_*.log pgdata/pg_upgrade_*/*/log/*.log';
-chdir $top or die "could not change directory: $!";
-$new->start;
+sub remove_first_rows
+{
+	my ($when) = @_;
+
+	return join ';', 'SET client_min_messages = error', map { sprintf $removals{$_}, "${_}_$when" } keys %removals;
+}
+
+old_sql('CREATE DATABASE sources');
+sql(
+	$old,
+	join(
+		';',
+		'CREATE EXTENSION qht',
+		(   map {
+				"CREATE TABLE $_ (id int, day int DEFAULT 2) PARTITION BY LIST (day);
+				 CREATE TABLE ${_}1 PARTITION OF $_ FOR VALUES IN (1);
+				 CREATE TABLE ${_}2 PARTITION OF $_ FOR VALUES IN (2);
+				 SELECT qht_attach('$_', '{id}', 100, '1 day');
+				 INSERT INTO $_ VALUES (1, 1), (2, 2)"
+			} @histories, 'rolled_back'),
+		remove_first_rows('before'),
+		'BEGIN; TRUNCATE rolled_back1; INSERT INTO rolled_back VALUES (3, 1); ROLLBACK'),
+	'sources');
+
+$new = upgrade($old, $ENV{QHT_OLD_INSTALL});
 note "upgraded from $old_version to ", new_sql('SHOW server_version');
 
 is(new_sql($values), $old_values, 'stored values keep their bytes and their text');
@@ -134,6 +134,13 @@ for my $table (qw(plain parted))
 
 check_script(QhtSession->new($new, 'options'),
 	'every option came along', slurp_file('test/tap/every_option/check.sql'));
+
+sql($new, remove_first_rows('after'), 'sources');
+is(sql($new, "SET client_min_messages = error; INSERT INTO $_ VALUES (1), (2) RETURNING id", 'sources'),
+	1, "$_: only the key whose row is there counts")
+  for @histories;
+is(sql($new, 'INSERT INTO rolled_back VALUES (1), (2), (3) RETURNING id', 'sources'),
+	3, 'a TRUNCATE that was rolled back costs no key');
 
 is(new_sql($filters), 3, 'all filters came along');
 new_sql('DROP TABLE plain');
