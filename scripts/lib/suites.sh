@@ -151,16 +151,22 @@ suite_tap() {
         sed 's/^regress_log_\([^:]*\):.*# skip/\1:/' | uniq)
 }
 
+# The system's Python and Ruby, since those are the ones with the system's packages.
 suite_clients() {
     local names name
-    names=$(test_names test/clients .py "${@:-test_}")
-    need_packages python3 python3-psycopg2 python3-sqlalchemy
+    names=$(test_names test/clients '' "${@:-test_}")
+    need_packages python3 python3-alembic python3-django python3-psycopg2 python3-sqlalchemy \
+        ruby-activerecord ruby-minitest ruby-pg
     need_available_packages python3-psycopg
     need_server
-    # The system's Python, since that is the one with the system's packages.
     for name in $names; do
-        tally ' \.\.\. ok$' '^(FAIL|ERROR): ' ' \.\.\. skipped' \
-            /usr/bin/python3 -B -m unittest discover -v -s "$top/test/clients" -p "$name.py" || true
+        if [[ $name == *.rb ]]; then
+            tally ' s = \.$' ' s = [FE]$' ' s = S$' \
+                /usr/bin/ruby "$top/test/clients/$name" --verbose || true
+        else
+            tally ' \.\.\. ok$' '^(FAIL|ERROR): ' ' \.\.\. skipped' \
+                /usr/bin/python3 -B -m unittest discover -v -s "$top/test/clients" -p "$name" || true
+        fi
     done
 }
 

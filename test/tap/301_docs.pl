@@ -5,6 +5,7 @@ use warnings;
 use IPC::Run;
 use PostgreSQL::Test::Utils;
 use QhtDocs;
+use QhtSession;
 use QhtTest;
 use Test::More;
 
@@ -23,6 +24,7 @@ my %setups = (
 	'README.md' => '',
 	'docs/install.md' => '',
 	'docs/recipes.md' => '',
+	'docs/orms.md' => 'CREATE TABLE events (event_id int)',
 	'docs/reference.md' => $extension,
 	'docs/stored-filters.md' => $extension,
 	'docs/keys.md' => $extension,
@@ -56,6 +58,16 @@ my $outcomes = "SELECT string_agg(coalesce(outcome, '-'), ' ' ORDER BY id) FROM 
 is(sql($node, $outcomes), 'send - ignore -', 'a concurrent update loses no message');
 sql($node, "INSERT INTO customers VALUES (2); $safe_query");
 is(sql($node, $outcomes), 'send send ignore send', 'nor do the join and the limit');
+
+# The recipe for a retry, which comes while the first attempt has yet to commit.
+sql($node, $_->{sql}) for grep { $_->{sql} =~ /FUNCTION pay/ } examples('docs/recipes.md');
+my ($first, $retry) = map { QhtSession->new($node) } 1, 2;
+my $payment = $first->sql(q{BEGIN; SELECT pay('k1', 30)});
+my $retry_pid = $retry->sql('SELECT pg_backend_pid()');
+$retry->start(q{SELECT pay('k1', 30)});
+wait_until_blocked($node, $retry_pid);
+$first->sql('COMMIT');
+is($retry->finish->{rows}, $payment, 'a concurrent retry gets the id of the first row');
 
 # The page of functions has each one that the user's pages speak of, and nothing that does not exist.
 sub names_in
