@@ -65,8 +65,11 @@ Transactions::is_settled(const Version &version) const
 bool
 Transactions::surely_committed(const Version &version) const
 {
-    return TransactionIdIsNormal(version.xid) && TransactionIdPrecedes(version.xid, RecentXmin) &&
-           fate(version) == Fate::Committed;
+    if (!TransactionIdIsNormal(version.xid) ||
+        !NormalTransactionIdPrecedes(version.xid, RecentXmin))
+        return false;
+    check_range(version);
+    return ended_fate(version) == Fate::Committed;
 }
 
 /* A feed can write a row's id just as VACUUM passes, but it knows that one to have committed. */

@@ -247,13 +247,13 @@ create_definition_trigger(const Definition &definition)
         name = psprintf("%s_%d", kDefinitionTriggerName, number);
     run_sql(psprintf("CREATE TRIGGER %s BEFORE TRUNCATE%s ON %s FOR EACH STATEMENT "
                      "WHEN (%s::pg_catalog.regclass IS NOT NULL%s) "
-                     "EXECUTE FUNCTION %s(%s, 'named=%s', %s'fields=%s')",
+                     "EXECUTE FUNCTION %s(%s, %s%s'fields=%s')",
                      quote_identifier(name), update_clause(definition.target, columns),
                      qualified_relation_name(definition.target),
                      quote_literal_cstr(qualified_relation_name(definition.filter)),
                      has_fields ? psprintf(" OR ROW(%s) IS NULL", fields.values) : "",
                      qualified_name(extension_schema(), "qht_dedup"), options_text(rules, false),
-                     definition.is_named ? "true" : "false",
+                     definition.is_named ? "'named=true', " : "",
                      definition.is_apart ? "'apart=true', " : "", fields.names));
     restore_settings(settings);
 }

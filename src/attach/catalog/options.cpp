@@ -208,16 +208,24 @@ const char *
 options_text(const AttachArguments &arguments, bool with_settings)
 {
     StringInfoData text;
+    const AttachArguments defaults;
+    const auto add = [&](const char *name, auto argument, bool is_needed)
+    {
+        if (const char *shown = to_text(arguments.*argument); shown != nullptr && is_needed)
+            appendStringInfo(&text, "%s%s", text.len > 0 ? ", " : "",
+                             quote_literal_cstr(psprintf("%s=%s", name, shown)));
+    };
 
+    /* The server copies a definition's arguments for each statement, so it has few. */
     initStringInfo(&text);
-    for_each_argument<false>(&arguments, with_settings,
-                             [&text](const char *name, const auto *value)
-                             {
-                                 if (const char *shown = to_text(*value))
-                                     appendStringInfo(
-                                         &text, "%s%s", text.len > 0 ? ", " : "",
-                                         quote_literal_cstr(psprintf("%s=%s", name, shown)));
-                             });
+    for_each_option([&](const char *name, auto argument) { add(name, argument, with_settings); },
+                    [&](const char *name, auto argument, auto)
+                    {
+                        add(name, argument,
+                            with_settings || text.len == 0 ||
+                                arguments.*argument != defaults.*argument);
+                    },
+                    kPassOver);
     return text.data;
 }
 

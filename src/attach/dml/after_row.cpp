@@ -137,8 +137,7 @@ after_delete(TableUse *use, HeapTuple row)
     for (FilterUse &filter : *use)
     {
         release_reservations(filter.definition().filter);
-        if (has_moved(row))
-            note_departure(use->statement, filter.definition().filter);
+        filter.notes->awaits_arrival |= has_moved(row);
         follow_delete(&filter, row);
     }
 }

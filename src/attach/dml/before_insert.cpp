@@ -196,8 +196,10 @@ judge(const TableUse &table_use, FilterUse *use, HeapTuple row, Original *origin
     Finding finding = {};
     RowKey key;
 
-    if (is_arrival(statement, definition.filter))
+    if (use->notes->awaits_arrival)
     {
+        use->notes->awaits_arrival = false;
+
         /* This refuses a partition that a crash would empty behind the filter's back. */
         with_filter(use, ACL_INSERT, [](FilterTable *) {});
         return Verdict::Unchecked;

@@ -48,6 +48,7 @@ struct FollowCondition
 bool is_enabled = true;
 ExecutorStart_hook_type next_hook = nullptr;
 HTAB *known_tables = nullptr;
+OurTriggers *last_found = nullptr;
 
 bool
 calls_follow(Node *condition, int16 type)
@@ -92,6 +93,7 @@ forget_table(Datum, Oid table)
 {
     HASH_SEQ_STATUS status;
 
+    last_found = nullptr;
     if (OidIsValid(table))
     {
         if (void *known = hash_search(known_tables, &table, HASH_REMOVE, nullptr))
@@ -107,8 +109,11 @@ forget_table(Datum, Oid table)
 const OurTriggers &
 our_triggers(Relation table)
 {
-    if (void *known = hash_search(known_tables, &table->rd_id, HASH_FIND, nullptr))
-        return *static_cast<OurTriggers *>(known);
+    if (last_found == nullptr || last_found->table != table->rd_id)
+        last_found = static_cast<OurTriggers *>(
+            hash_search(known_tables, &table->rd_id, HASH_FIND, nullptr));
+    if (last_found != nullptr)
+        return *last_found;
 
     const Oid function = dedup_function();
     const TriggerDesc *triggers = CopyTriggerDesc(table->trigdesc);
@@ -277,19 +282,53 @@ insert_condition(const ResultRelInfo &table)
     return nullptr;
 }
 
+/*
+ * The server checks a routed row against its partition's bounds if a BEFORE trigger has seen it,
+ * and plans that check anew for each statement.  There is no need if no trigger can change the row.
+ * A default partition has its check by now, and any kind of UPDATE would share it.
+ */
+void
+trust_routing(const EState &executor, ResultRelInfo *table, const TableUse &check)
+{
+    const PlannedStmt *plan = executor.es_plannedstmt;
+    const TriggerDesc &triggers = *table->ri_TrigDesc;
+
+    if (table->ri_RootResultRelInfo == nullptr || table->ri_PartitionCheckExpr != nullptr ||
+        table->ri_onConflict != nullptr || plan == nullptr || plan->commandType != CMD_INSERT ||
+        plan->hasModifyingCTE || check.marks_rows() ||
+        std::count_if(triggers.triggers, triggers.triggers + triggers.numtriggers,
+                      fires_before_insert) > 1)
+        return;
+    table->ri_PartitionCheckExpr = allocate<ExprState>(executor.es_query_cxt);
+    NodeSetTag(table->ri_PartitionCheckExpr, T_ExprState);
+    table->ri_PartitionCheckExpr->evalfunc = [](ExprState *, ExprContext *, bool *is_null)
+    {
+        *is_null = false;
+        return BoolGetDatum(true);
+    };
+}
+
 } // namespace
 
 void
 prepare_conditions(EState *executor, ResultRelInfo *table, const TableUse *final_check)
 {
-    if (is_enabled && insert_condition(*table) == nullptr)
+    FollowCondition *condition = insert_condition(*table);
+
+    if (!is_enabled)
+        return;
+    if (condition == nullptr)
+    {
         prepare_triggers(executor, table,
                          TRIGGER_TYPE_INSERT |
                              (table->ri_onConflict != nullptr ? TRIGGER_TYPE_UPDATE : 0));
+        condition = insert_condition(*table);
+    }
+    if (final_check != nullptr)
+        trust_routing(*executor, table, *final_check);
 
     /* The rows of any other access method hold no keys. */
-    if (FollowCondition *condition = insert_condition(*table);
-        condition != nullptr && table->ri_RelationDesc->rd_rel->relam == HEAP_TABLE_AM_OID)
+    if (condition != nullptr && table->ri_RelationDesc->rd_rel->relam == HEAP_TABLE_AM_OID)
         condition->final_check = final_check;
 }
 

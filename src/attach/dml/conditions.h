@@ -7,8 +7,20 @@
 
 #include "attach/dml/filter_use.h"
 
+extern "C"
+{
+#include "catalog/pg_trigger.h"
+}
+
 namespace qht
 {
+
+inline bool
+fires_before_insert(const Trigger &trigger)
+{
+    return TRIGGER_TYPE_MATCHES(trigger.tgtype, TRIGGER_TYPE_ROW, TRIGGER_TYPE_BEFORE,
+                                TRIGGER_TYPE_INSERT);
+}
 
 void install_executor_hook();
 

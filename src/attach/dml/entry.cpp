@@ -44,16 +44,12 @@ is_final_check(const TableUse &use, const Trigger *trigger)
     {
         const Trigger &other = triggers->triggers[i];
 
-        if (TRIGGER_TYPE_MATCHES(other.tgtype, TRIGGER_TYPE_ROW, TRIGGER_TYPE_BEFORE,
-                                 TRIGGER_TYPE_INSERT) &&
-            strcmp(other.tgname, trigger->tgname) > 0)
+        if (fires_before_insert(other) && strcmp(other.tgname, trigger->tgname) > 0)
             return false;
     }
 
     /* One filter's mark can be part of another's key. */
-    return use.count == 1 || std::none_of(use.begin(), use.end(),
-                                          [](const FilterUse &filter)
-                                          { return filter.definition().action == Action::Mark; });
+    return use.count == 1 || !use.marks_rows();
 }
 
 TriggerState *

@@ -84,11 +84,12 @@ begin_table_use(FunctionCallInfo fcinfo, Relation table, const Trigger *hand_wri
 {
     List *plans = key_plans_for(table, hand_written);
     MemoryContext caller = MemoryContextSwitchTo(fcinfo->flinfo->fn_mcxt);
-    auto *use = allocate<TableUse>(CurrentMemoryContext);
+    auto *use =
+        static_cast<TableUse *>(palloc0(sizeof(TableUse) + sizeof(FilterUse) * list_length(plans)));
 
     use->table = table;
     use->statement = statement_of(fcinfo);
-    use->filters = allocate<FilterUse>(CurrentMemoryContext, list_length(plans));
+    use->filters = reinterpret_cast<FilterUse *>(use + 1);
     for (KeyPlan *plan : each<KeyPlan>(plans))
         use->filters[use->count++] = {begin_reading_keys(plan, table),
                                       !is_followed,
@@ -121,9 +122,12 @@ open_filter(FilterUse *use, AclMode privilege, FilterTable *table)
     if (first_use)
         check_use(definition, privilege);
 
-    Relation filter =
-        open_filter_relation(definition.filter, first_use ? RowExclusiveLock : NoLock);
+    /* After the first use we hold the lock, and only our own transaction can have dropped it. */
+    Relation filter = first_use ? nullptr : RelationIdGetRelation(definition.filter);
 
+    if (filter == nullptr)
+        filter = open_filter_relation(definition.filter, RowExclusiveLock);
+    check_filter_relation(filter);
     if (first_use)
         check_persistence(use->reader.table, filter, privilege);
     use->checked |= privilege;

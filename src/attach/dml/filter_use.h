@@ -46,6 +46,13 @@ struct TableUse
 
     FilterUse *begin() const { return filters; }
     FilterUse *end() const { return filters + count; }
+
+    bool marks_rows() const
+    {
+        return std::any_of(begin(), end(),
+                           [](const FilterUse &filter)
+                           { return filter.definition().action == Action::Mark; });
+    }
 };
 
 /* In the statement's memory.  For the trigger, see key_plans_for(). */

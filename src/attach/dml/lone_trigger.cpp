@@ -76,7 +76,7 @@ follow_before_row(TableUse *use, const TriggerData &data, ItemPointer updated)
     for (FilterUse &filter : *use)
     {
         if (is_moving)
-            note_departure(use->statement, filter.definition().filter);
+            filter.notes->awaits_arrival = true;
         else
             follow_delete(&filter, row);
     }

@@ -36,6 +36,7 @@ struct CacheEntry
 };
 
 HTAB *cache = nullptr;
+CacheEntry last_found; /* saves most statements the search */
 uint64 invalidations = 0;
 
 bool
@@ -58,6 +59,7 @@ invalidate_relation(Datum, Oid relation)
     HASH_SEQ_STATUS status;
 
     invalidations++;
+    last_found = {};
     hash_seq_init(&status, cache);
     while (auto *entry = static_cast<CacheEntry *>(hash_seq_search(&status)))
     {
@@ -113,10 +115,12 @@ key_plans_for(Relation table, const Trigger *hand_written)
     const CacheKey key = {RelationGetRelid(table),
                           hand_written != nullptr ? hand_written->tgoid : InvalidOid};
 
+    if (key.table == last_found.key.table && key.trigger == last_found.key.trigger)
+        return last_found.plans;
     if (cache == nullptr)
         create_cache();
     if (const void *entry = hash_search(cache, &key, HASH_FIND, nullptr))
-        return static_cast<const CacheEntry *>(entry)->plans;
+        return (last_found = *static_cast<const CacheEntry *>(entry)).plans;
 
     const uint64 invalidations_before = invalidations;
     MemoryContext context =

@@ -230,12 +230,9 @@ KeyReader
 begin_reading_keys(KeyPlan *plan, Relation table)
 {
     const int count = field_count(*plan);
-    KeyReader reader = {plan,
-                        table,
-                        allocate<Datum>(CurrentMemoryContext, count),
-                        allocate<bool>(CurrentMemoryContext, count),
-                        nullptr,
-                        nullptr};
+    auto *values = static_cast<Datum *>(palloc(count * (sizeof(Datum) + sizeof(bool))));
+    KeyReader reader = {plan,    table,  values, reinterpret_cast<bool *>(values + count),
+                        nullptr, nullptr};
 
     if (plan->columns == nullptr)
         return reader;

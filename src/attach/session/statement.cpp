@@ -157,14 +157,15 @@ inserting_step(Statement *statement, const ResultRelInfo *member, Oid target)
 FilterNotes *
 notes_on(Statement *statement, Oid filter)
 {
-    FilterNotes **link = &statement->notes;
+    FilterNotes *notes = &statement->notes;
 
-    while (*link != nullptr && (*link)->filter != filter)
-        link = &(*link)->next;
-    if (*link == nullptr)
-        *link = allocate<FilterNotes>(statement->context);
-    (*link)->filter = filter;
-    return *link;
+    for (; OidIsValid(notes->filter) && notes->filter != filter; notes = notes->next)
+    {
+        if (notes->next == nullptr)
+            notes->next = allocate<FilterNotes>(statement->context);
+    }
+    notes->filter = filter;
+    return notes;
 }
 
 void
@@ -178,24 +179,6 @@ count_new_key(FilterNotes *notes, int64 capacity)
                            "through.",
                            static_cast<long long>(capacity)),
                  errhint("Call qht_resize() if all of these keys must be remembered.")));
-}
-
-void
-note_departure(Statement *statement, Oid filter)
-{
-    MemoryContext caller = MemoryContextSwitchTo(statement->context);
-
-    statement->moves = list_append_unique_oid(statement->moves, filter);
-    MemoryContextSwitchTo(caller);
-}
-
-bool
-is_arrival(Statement *statement, Oid filter)
-{
-    if (statement->moves == NIL || !list_member_oid(statement->moves, filter))
-        return false;
-    statement->moves = list_delete_oid(statement->moves, filter);
-    return true;
 }
 
 } // namespace qht

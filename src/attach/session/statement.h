@@ -30,6 +30,13 @@ struct FilterNotes
 {
     Oid filter;
     int64 new_keys;
+
+    /*
+     * A row has left its partition, so the next insertion is its arrival.  If another trigger
+     * cancels the move halfway, the statement's next row is taken for that.
+     */
+    bool awaits_arrival;
+
     struct MixedStatement *mixed; /* made at the first duplicate; see dml/mixed.h */
     FilterNotes *next;
 };
@@ -39,11 +46,8 @@ struct Statement
     MemoryContext context;
     EState *executor; /* NULL for COPY and for logical replication */
 
-    FilterNotes *notes;
-    List *steps; /* made at first need */
-
-    /* The filters that have seen a row leave its partition.  The next insertion is its arrival. */
-    List *moves;
+    FilterNotes notes; /* the first of a list */
+    List *steps;       /* made at first need */
 
     LoneKeys lone;
 
@@ -72,10 +76,5 @@ FilterNotes *notes_on(Statement *statement, Oid filter);
 
 /* Warns, once, when the statement's own keys may begin to push each other out. */
 void count_new_key(FilterNotes *notes, int64 capacity);
-
-void note_departure(Statement *statement, Oid filter);
-
-/* If another trigger cancels a move halfway, the statement's next row is taken for the arrival. */
-bool is_arrival(Statement *statement, Oid filter);
 
 } // namespace qht

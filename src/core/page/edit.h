@@ -9,7 +9,8 @@
  *    bool is_settled(const Version &)
  *        Do all snapshots see this committed version?
  *    bool surely_committed(const Version &)
- *        It may return false when finding out would take a lock.
+ *        It is given only the xid, and may return false when finding out would
+ *        take a lock.
  */
 #pragma once
 
@@ -106,12 +107,11 @@ should_renew(const PagePair &pages, const Request &request, const History &histo
 
 template <class Transactions>
 bool
-deserves_hint(const PageBody &page, const PageCell &cell, const Transactions &transactions)
+deserves_hint(const PageCell &cell, const Transactions &transactions)
 {
-    const Version version = page.unpack(cell.payload);
-
-    return cell.fingerprint != 0 && !version.known_committed &&
-           transactions.surely_committed(version);
+    return cell.fingerprint != 0 && cell.payload.get(kCommittedBit, 1) == 0 &&
+           transactions.surely_committed(
+               {static_cast<uint32_t>(cell.payload.words[0]), false, false, {}, {}, 0});
 }
 
 /* Any transaction that is running may yet update or rewrite the row, and so become its xmin. */
@@ -142,7 +142,7 @@ plan_push(const PagePair &pages, const Request &request, const History &history,
     edit->evicted = oldest.fingerprint != 0 &&
                     pages.layout.is_near(pages.home.unpack(oldest.payload).after, request.now);
     if (!edit->in_lane)
-        edit->hints = deserves_hint(pages.home, row.get(row.buckets() - 1), transactions) ? 1 : 0;
+        edit->hints = deserves_hint(row.get(row.buckets() - 1), transactions) ? 1 : 0;
 }
 
 /* The write goes into a cell that is needed no more, or whose key it claims. */
@@ -273,7 +273,7 @@ plan_drain(const PagePair &pages, const Transactions &transactions)
     edit.kind = Edit::Drain;
     for (uint32_t position = 0; position < lane.buckets(); position++)
     {
-        if (planning::deserves_hint(pages.front, lane.get(position), transactions))
+        if (planning::deserves_hint(lane.get(position), transactions))
             edit.hints |= uint64_t{1} << position;
     }
     return edit;
@@ -364,12 +364,13 @@ drain(const PagePair &pages, uint64_t hints, Note note)
 
     for (uint32_t position = 0; position < lane.buckets(); position++)
     {
-        const PageCell cell = lane.get(position);
-        Version version = pages.front.unpack(cell.payload);
+        PageCell cell = lane.get(position);
+        const uint32_t row = pages.front.row_of(cell.payload);
 
-        version.known_committed |= (hints >> position & 1) != 0;
-        if (cell.fingerprint != 0 && version.row < layout.rows_per_page)
-            pages.home.queue(version.row).push({cell.fingerprint, pages.home.pack(version)});
+        cell.payload.put(kCommittedBit, hints >> position & 1);
+        if (cell.fingerprint != 0 && row < layout.rows_per_page)
+            pages.home.queue(row).push(
+                {cell.fingerprint, pages.home.adopt(pages.front, cell.payload)});
     }
     for (uint32_t row = 0; row < layout.rows_per_page; row++)
     {
@@ -392,11 +393,10 @@ push(const PagePair &pages, const Request &request, const Edit &edit, const Page
 
     if (edit.hints != 0)
     {
-        const PageCell last = queue.get(end - 1);
-        Version version = pages.home.unpack(last.payload);
+        PageCell last = queue.get(end - 1);
 
-        version.known_committed = true;
-        queue.set(end - 1, {last.fingerprint, pages.home.pack(version)});
+        last.payload.put(kCommittedBit, 1);
+        queue.set(end - 1, last);
     }
     queue.push(cell);
     queue.for_each_span(end - (edit.hints != 0 ? 2 : 1), end, note);

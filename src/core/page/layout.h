@@ -178,6 +178,15 @@ struct Payload
             words[2] |= low;
     }
 
+    void clear(unsigned offset, unsigned width)
+    {
+        Payload field = {};
+
+        field.put(offset, low_bits(width));
+        *this = {
+            {words[0] & ~field.words[0], words[1] & ~field.words[1], words[2] & ~field.words[2]}};
+    }
+
     bool operator==(const Payload &other) const
     {
         return words[0] == other.words[0] && words[1] == other.words[1] &&

@@ -51,12 +51,17 @@ public:
                                                : payload.get(kSettledBit, 1) != 0,
                            unpack_state(payload, 0),
                            unpack_state(payload, 1),
-                           static_cast<uint32_t>(payload.get(layout_.row.payload_bits, row_bits())),
+                           row_of(payload),
                            place_of(payload)};
 
         if (layout_.has_sources && layout_.has_clock())
             version.reach = static_cast<uint32_t>(payload.get(kReachAt, kReachBits));
         return version;
+    }
+
+    uint32_t row_of(const Payload &payload) const
+    {
+        return static_cast<uint32_t>(payload.get(layout_.row.payload_bits, row_bits()));
     }
 
     Place place_of(const Payload &payload) const
@@ -70,6 +75,23 @@ public:
     }
 
     Payload pack(const Version &version) const { return pack(version, epoch()); }
+
+    /* Means the same as pack(front.unpack(payload)), and takes far less time. */
+    Payload adopt(const PageBody &front, Payload payload) const
+    {
+        payload.clear(layout_.row.payload_bits, front.row_bits());
+        for (unsigned side = 0; layout_.has_clock() && side < layout_.stamps; side++)
+        {
+            const uint64_t stamp = payload.get(stamp_offset(side), layout_.stamp_bits);
+
+            if (stamp == 0)
+                continue;
+            payload.clear(stamp_offset(side), layout_.stamp_bits);
+            payload.put(stamp_offset(side),
+                        stamp_of(static_cast<int64_t>(front.epoch() + stamp), epoch()));
+        }
+        return payload;
+    }
 
     /* Does every time from now back to the edge of the window have a stamp? */
     bool can_stamp(int64_t now) const

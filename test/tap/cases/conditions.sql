@@ -78,3 +78,16 @@ CREATE TRIGGER alike_3 AFTER INSERT ON t FOR EACH ROW WHEN (test.qht_follow(NEW.
 INSERT INTO t VALUES (2);
 UPDATE t SET note = 'other';
 TABLE log;  --> row namesake statement
+
+-- Case: a row is held to its partition's bounds, unless routing has seen to that
+CREATE TABLE p (id int UNIQUE, is_copy boolean) PARTITION BY RANGE (id);
+CREATE TABLE p1 PARTITION OF p FOR VALUES FROM (0) TO (10) PARTITION BY RANGE (id);
+CREATE TABLE p11 PARTITION OF p1 FOR VALUES FROM (0) TO (20);
+CREATE TABLE p2 PARTITION OF p DEFAULT;
+SELECT qht_attach('p', '{id}', 1000);
+INSERT INTO p VALUES (1), (11), (1) RETURNING tableoid::regclass;  --> p11 p2
+INSERT INTO p11 VALUES (2), (12);  --> ERROR 23514
+INSERT INTO p1 VALUES (2), (12);  --> ERROR 23514
+INSERT INTO p VALUES (2), (1) ON CONFLICT (id) DO UPDATE SET id = 12;  --> ERROR 0A000
+CREATE TRIGGER add_ten BEFORE INSERT ON p11 FOR EACH ROW EXECUTE FUNCTION add_ten();
+INSERT INTO p VALUES (2);  --> ERROR 23514
