@@ -63,6 +63,14 @@ edit_pages(const FilterTable &table, uint32_t filter_row, Request request,
     return edit;
 }
 
+/* The same for a processor with vectors, whose other instructions help with bit fields too. */
+QHT_VECTOR_CODE __attribute__((flatten)) Edit
+edit_pages_fast(const FilterTable &table, uint32_t filter_row, Request request,
+                const Standings &standings)
+{
+    return edit_pages(table, filter_row, request, standings);
+}
+
 /*
  * Our id is assigned here, before any page is locked.  It also goes into the header of our WAL
  * records, from which recovery learns never to hand it out again.
@@ -187,7 +195,8 @@ current_tick(const PageLayout &layout)
 Hash
 hash_key(FilterTable *table, const Key &key)
 {
-    initialize_filter_table(table, key.kind, nullptr);
+    if (key.kind != table->key_kind)
+        initialize_filter_table(table, key.kind, nullptr);
     return qht_hash(&table->shape.hasher, key.bytes, key.length);
 }
 
@@ -198,7 +207,8 @@ write_key(const FilterTable &table, Address address, const KeyWrite &write, Stan
 
     for (;;)
     {
-        Edit edit = edit_pages(table, address.row, request, *standings);
+        Edit edit = (vector_scan_available() ? edit_pages_fast : edit_pages)(table, address.row,
+                                                                             request, *standings);
         const bool is_hit = write.intent == Intent::Check && edit.is_last() && edit.held;
 
         /* In the older formats, one answer serves for all keys. */

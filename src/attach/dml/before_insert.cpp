@@ -127,7 +127,11 @@ check_and_reserve(FilterUse *use, Statement *statement, FilterTable *table, cons
     if (use->source == kGone && use->reader.table->rd_tableam == GetHeapamTableAmRoutine())
         return {false, InvalidTransactionId, {}, true};
 
-    const Hash hash = hash_key(table, key.key);
+    /* Most filters hash as the digest does. */
+    const Hasher &hasher = table->shape.hasher;
+    const bool is_digest =
+        key.key.kind == table->key_kind && !hasher.keyed && load<uint64_t>(hasher.key) == 0;
+    const Hash hash = is_digest ? key.digest : hash_key(table, key.key);
     const KeyOutcome outcome =
         write_key(*table, hash, use->write(Intent::Check, key.time), mend_member);
 

@@ -40,11 +40,10 @@ is_final_check(const TableUse &use, const Trigger *trigger)
 {
     const TriggerDesc *triggers = use.table->trigdesc;
 
-    for (int i = 0; triggers != nullptr && i < triggers->numtriggers; i++)
+    for (int i = triggers != nullptr ? triggers->numtriggers - 1 : -1;
+         i >= 0 && triggers->triggers[i].tgoid != trigger->tgoid; i--)
     {
-        const Trigger &other = triggers->triggers[i];
-
-        if (fires_before_insert(other) && strcmp(other.tgname, trigger->tgname) > 0)
+        if (fires_before_insert(triggers->triggers[i]))
             return false;
     }
 
@@ -63,8 +62,8 @@ state_of(FunctionCallInfo fcinfo, const TriggerData *data)
         return state;
 
     const bool is_attached = role_of(*trigger) == TriggerRole::Check;
-    TableUse *use =
-        begin_table_use(fcinfo, table, is_attached ? nullptr : trigger, !is_lone(*trigger));
+    const bool is_followed = !is_lone(*trigger);
+    TableUse *use = begin_table_use(fcinfo, table, is_attached ? nullptr : trigger, is_followed);
 
     if (use->count == 0)
         ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
@@ -86,7 +85,7 @@ state_of(FunctionCallInfo fcinfo, const TriggerData *data)
     use->result = result_relation_of(*use->statement, trigger);
     for (FilterUse &filter : *use)
         filter.final_check = final_check;
-    if (use->result != nullptr && !is_lone(*trigger))
+    if (use->result != nullptr && is_followed)
         prepare_conditions(use->statement->executor, use->result, final_check);
     state->use = use;
     return state;

@@ -13,6 +13,7 @@
 
 extern "C"
 {
+#include "access/xact.h"
 #include "catalog/index.h"
 #include "tcop/utility.h"
 #include "utils/rel.h"
@@ -39,6 +40,23 @@ check_persistence(Relation table, Relation filter, AclMode privilege)
                  errdetail("After a crash, the rows would be gone but still count as seen."),
                  errhint("Call qht_detach() and qht_attach(), or give a hand-written trigger "
                          "a new, unlogged filter.")));
+}
+
+/* Once we hold the lock, the relation cache is all that we need. */
+Relation
+reopen_filter(KeyPlan *plan, bool first_use)
+{
+    const FullTransactionId xid = first_use ? GetCurrentFullTransactionIdIfAny() : plan->locked_by;
+    const bool is_locked = !first_use || (FullTransactionIdIsValid(xid) &&
+                                          FullTransactionIdEquals(xid, plan->locked_by));
+    Relation filter = is_locked ? RelationIdGetRelation(plan->definition.filter) : nullptr;
+
+    if (filter != nullptr)
+        check_filter_relation(filter);
+    else
+        filter = open_filter_relation(plan->definition.filter, RowExclusiveLock);
+    plan->locked_by = xid;
+    return filter;
 }
 
 /* On the server's clock, `at` is when the row counts as having arrived. */
@@ -122,12 +140,8 @@ open_filter(FilterUse *use, AclMode privilege, FilterTable *table)
     if (first_use)
         check_use(definition, privilege);
 
-    /* After the first use we hold the lock, and only our own transaction can have dropped it. */
-    Relation filter = first_use ? nullptr : RelationIdGetRelation(definition.filter);
+    Relation filter = reopen_filter(use->reader.plan, first_use);
 
-    if (filter == nullptr)
-        filter = open_filter_relation(definition.filter, RowExclusiveLock);
-    check_filter_relation(filter);
     if (first_use)
         check_persistence(use->reader.table, filter, privilege);
     use->checked |= privilege;

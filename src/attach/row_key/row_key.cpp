@@ -162,7 +162,7 @@ read_fields(KeyReader *reader, HeapTuple row, bool is_stored)
 bool
 read_key(KeyReader *reader, HeapTuple row, bool is_stored, RowKey *key)
 {
-    static const Hasher digester = qht_hasher_seeded(0);
+    static constexpr Hasher digester = {}; /* unkeyed, with the seed zero */
     const KeyPlan &plan = *reader->plan;
     bool has_key = false;
     bool is_null = true;

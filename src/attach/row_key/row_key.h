@@ -10,6 +10,7 @@
 extern "C"
 {
 #include "executor/spi.h"
+#include "access/transam.h"
 #include "nodes/execnodes.h"
 }
 
@@ -49,6 +50,8 @@ struct KeyPlan
     /* The table's source in the filter, while token_epoch has this value. */
     uint32 source;
     uint64 source_epoch;
+
+    FullTransactionId locked_by; /* the last subtransaction to lock the filter */
 };
 
 /* In CurrentMemoryContext.  Refuses a key whose type is unfit. */

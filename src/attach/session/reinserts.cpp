@@ -158,6 +158,9 @@ allow_reinsert(Oid filter, const RowKey &key, TimestampTz seen_at)
 bool
 may_reinsert(Oid filter, const RowKey &key)
 {
+    if (reinserts.journal.size == 0 && reinserts.overflow == nullptr)
+        return false;
+
     const uint64 row = row_id(filter, key);
 
     return find_total(row) != nullptr || has_overflowed(row);

@@ -40,6 +40,7 @@ lay_out_front_pages(PageLayout *layout)
     lane.buckets = std::min(lane.buckets, kMaxLaneBuckets);
     while (layout->lane_bytes() * kLanesPerFront > kRoomForQueues)
         lane.buckets--;
+    layout->lane_stride = static_cast<uint32_t>(layout->lane_bytes());
 
     /* Only the widest cells in the shortest rows leave no room for a lane. */
     if (lane.buckets >= kMinQueueBuckets)
@@ -113,7 +114,8 @@ qht_page_layout(const TableShape *shape)
     else if (layout.stamps == 1)
         layout.copies_bits++;
     layout.row.payload_bits += layout.stamps * layout.stamp_bits + 2 * layout.copies_bits;
-    layout.rows_per_page = static_cast<uint32_t>(kRoomForQueues / layout.row.row_bytes());
+    layout.row_stride = static_cast<uint32_t>(layout.row.row_bytes());
+    layout.rows_per_page = static_cast<uint32_t>(kRoomForQueues / layout.row_stride);
     layout.home_pages = (shape->rows - 1) / layout.rows_per_page + 1;
     if (shape->kind != PageKind::Format1)
         lay_out_front_pages(&layout);

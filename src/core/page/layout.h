@@ -238,6 +238,8 @@ struct PageLayout
 {
     QueueLayout row;
     QueueLayout lane;
+    uint32_t row_stride; /* these two are worked out once, since each key needs them often */
+    uint32_t lane_stride;
     uint32_t rows_per_page;
     uint32_t home_pages;
     uint32_t front_pages; /* none in format 1 */
@@ -260,10 +262,10 @@ struct PageLayout
     size_t lane_bytes() const { return rows_per_page + lane.row_bytes(); }
 
     /* Where in a body a row starts, and the lane of a home page. */
-    size_t row_offset(uint32_t index) const { return kPageRowsAt + index * row.row_bytes(); }
+    size_t row_offset(uint32_t index) const { return kPageRowsAt + size_t{index} * row_stride; }
     size_t lane_offset(uint32_t home) const
     {
-        return kPageRowsAt + home % kLanesPerFront * lane_bytes();
+        return kPageRowsAt + size_t{home % kLanesPerFront} * lane_stride;
     }
 
     /* Would a key in this state be a duplicate at that time? */
