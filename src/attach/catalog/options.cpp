@@ -289,14 +289,14 @@ references_text(const KeptOptions &options, const char *(*deparse)(Node *, void 
 }
 
 bool
-add_reference(KeptOptions *options, const char *wanted, Node *value)
+add_reference(KeptOptions *options, const char *name, Node *value)
 {
     bool is_fit = false;
 
     for_each_option(kPassOver, kPassOver,
-                    [&](const char *name, auto, auto member) {
+                    [&](const char *option, auto, auto member) {
                         is_fit |=
-                            strcmp(name, wanted) == 0 && from_node(value, &(options->*member));
+                            strcmp(option, name) == 0 && from_node(value, &(options->*member));
                     });
     return is_fit;
 }
