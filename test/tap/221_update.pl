@@ -150,5 +150,8 @@ is( race(', forget_deleted => false',
 		'DELETE FROM t; INSERT INTO t VALUES (1); ' x 6 . 'DELETE FROM t; BEGIN; INSERT INTO t VALUES (1)',
 		$insert, 'COMMIT'),
 	2, 'writers take turns with a key that has outlived many rows');
+is( race($by_time, q{DELETE FROM t; BEGIN; INSERT INTO t VALUES (1, 0, 1, '2026-01-02'); DELETE FROM t},
+		$insert, q{INSERT INTO t VALUES (1, 0, 1, '2026-01-03'); COMMIT}),
+	2, 'and wait for one whose own new key is between two places');
 
 done_testing();

@@ -93,10 +93,14 @@ confirm_hit(FilterUse *use, Statement *statement, const FilterTable &table, Hash
     if (!OidIsValid(original.member))
     {
         take_key(*use, table, hash, key);
-        reserve_key(use, statement, hash, key);
 
-        /* Any writer that was ahead of us has ended by now. */
+        /*
+         * Any writer that was ahead of us has ended by now.  If it left a row, the key stays as we
+         * wrote it, since to release it could take that row's only copy.
+         */
         original = find_original(use->reader, key, table, hash);
+        if (!OidIsValid(original.member))
+            reserve_key(use, statement, hash, key);
     }
     return {OidIsValid(original.member), original.xmin, original};
 }
@@ -179,7 +183,6 @@ check_and_lock(FilterUse *use, Statement *statement, FilterTable *table, const R
                 write_key(*table, hash_key(table, key.key), {Intent::Remember, key.time, kGone});
             return finding;
         }
-        release_reservations(use->definition().filter);
     }
 }
 

@@ -192,11 +192,12 @@ choose_place(const PageLayout &layout, const Request &request, const Cells &cell
         choosing::Sighting seen = {newest, transactions.fate(newest), history.state(transactions),
                                    history.size() > 1, false};
 
+        /* A running writer that has emptied this place may be about to fill another. */
         seen.is_live =
             (request.intent == Intent::Check ? layout.is_near(seen.state, request.now)
                                              : layout.is_live(seen.state, request.now)) ||
-            (seen.fate == Fate::Running &&
-             (seen.is_stack || layout.is_live(seen.newest.after, request.now)));
+            (seen.fate == Fate::Running && (request.intent == Intent::Check || seen.is_stack ||
+                                            layout.is_live(seen.newest.after, request.now)));
 
         /* An empty cell is taken over only once no rollback can bring it back. */
         if (!seen.is_live && !removes && !choice.has_spare && !seen.is_stack &&
