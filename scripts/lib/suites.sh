@@ -139,7 +139,7 @@ suite_tap() {
     mkdir -p "$copy/tmp_check"
     give_to_server_user "$copy"
     # shellcheck disable=SC2086
-    tally '\.pl \.+ ok' '\.pl +\(Wstat' '\.pl \.+ skipped' as_server_user \
+    tally '(\.pl \.+ |^)ok +[0-9]+ ms' '\.pl +\(Wstat' '\.pl \.+ skipped' as_server_user \
         env -C "$copy" -u PGHOST -u PGUSER -u PGDATABASE "${settings[@]}" PGPORT=65432 \
         TESTDIR="$copy" TESTDATADIR="$copy/tmp_check" TESTLOGDIR="$copy/tmp_check/log" \
         PG_REGRESS="$pgxs/test/regress/pg_regress" \

@@ -499,6 +499,7 @@ for my $number (0 .. $#rounds)
 		'>', $round->{format} ? 0.3 : 0.6,
 		"$name: duplicates were stopped all the same");
 	next if $round->{exact};
+	@history = ();
 	$connections[0]{session}->sql("DELETE FROM t WHERE id = 1; SELECT qht_seen('t_qht', 1)");
 	like(eval { check_keys($connections[0]) } // $@,
 		qr/^the filter holds 1,/, "$name: a key without a row would have been noticed");

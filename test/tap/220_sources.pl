@@ -5,6 +5,7 @@ use warnings;
 use IPC::Run;
 use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
+use QhtCases;
 use QhtSession;
 use QhtTest;
 use Test::More;
@@ -173,6 +174,41 @@ $probe->sql('SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0; SET min_p
 is($probe->sql(q{SELECT count(*) FROM probed WHERE qht_peek('probed_qht', id)}),
 	300, 'a query that could run in parallel does not read the emptied filter');
 is(sql($node, 'SELECT DISTINCT status FROM qht_filters WHERE unlogged'), 'ok', 'and all three are whole');
+
+check_script(QhtSession->new($node), 'a table of over 16,384 blocks is fed only on request', <<'END');
+CREATE UNLOGGED TABLE large (id int, padding text) WITH (fillfactor = 10);
+INSERT INTO large SELECT generate_series(1, 16385), repeat('x', 800);
+SELECT qht_attach('large', '{id}', 20000);
+CREATE VIEW health AS SELECT status FROM qht_filters WHERE filter = 'large_qht'::regclass;
+ALTER TABLE large DISABLE TRIGGER ALL;  --> WARNING nothing /cannot follow/
+ALTER TABLE large ENABLE TRIGGER ALL;  --> WARNING nothing /lacks keys.*qht_rebuild/
+TABLE health;  --> lacks keys: run qht_rebuild()
+INSERT INTO large VALUES (1), (0), (0) RETURNING id;  --> 1 0
+SELECT qht_rebuild('large_qht');
+TABLE health;  --> ok
+INSERT INTO large VALUES (2), (16385) RETURNING id;  --> nothing
+DROP VIEW health;
+DROP TABLE large;
+END
+
+for my $format (1, 2)
+{
+	sql(
+		$node, q{
+		CREATE TABLE old (id int, day int DEFAULT 2) PARTITION BY LIST (day);
+		CREATE TABLE old1 PARTITION OF old FOR VALUES IN (1);
+		CREATE TABLE old2 PARTITION OF old FOR VALUES IN (2);
+		SELECT qht_attach('old', '{id}', 100);} . in_format($format, 'old_qht'));
+	check_script(QhtSession->new($node), "format $format is fed again when a partition leaves", <<"END");
+INSERT INTO old VALUES (1, 1), (2, 2);
+DROP TABLE old1;
+INSERT INTO old VALUES (1), (2) RETURNING id;  --> WARNING 1 /has been emptied.*qht_rebuild/
+SELECT format, status FROM qht_filters WHERE filter = 'old_qht'::regclass;  --> $format|ok
+SELECT qht_rebuild('old_qht');
+SELECT format, keys FROM qht_filters WHERE filter = 'old_qht'::regclass;  --> 3|2
+DROP TABLE old;
+END
+}
 
 # The catalog of triggers is read for the partitions that rows go to, and not for all of them.
 my $session = QhtSession->new($node);
