@@ -57,6 +57,38 @@ simplified(const KeyPlan &plan, Node *expression)
     return result;
 }
 
+/* These two give expressions in a form that equal() can compare. */
+List *
+index_elements(Relation index)
+{
+    Relation table = table_open(index->rd_index->indrelid, NoLock);
+    List *expressions = RelationGetIndexExpressions(index);
+    List *elements = NIL;
+    int next = 0;
+
+    for (int i = 0; i < index->rd_index->indnkeyatts; i++)
+    {
+        const AttrNumber column = index->rd_index->indkey.values[i];
+
+        elements =
+            lappend(elements, column != InvalidAttrNumber
+                                  ? column_reference(table, column)
+                                  : bare(static_cast<Node *>(list_nth(expressions, next++))));
+    }
+    table_close(table, NoLock);
+    return elements;
+}
+
+List *
+key_elements(const KeyPlan &plan)
+{
+    List *elements = NIL;
+
+    for (Node *element : each<Node>(plan.key))
+        elements = lappend(elements, IsA(element, Var) ? element : bare(simplified(plan, element)));
+    return elements;
+}
+
 int
 position_of(List *elements, Node *element)
 {
@@ -355,37 +387,6 @@ key_plan_of_filter(Relation member, Oid filter)
             return plan;
     }
     return nullptr;
-}
-
-List *
-index_elements(Relation index)
-{
-    Relation table = table_open(index->rd_index->indrelid, NoLock);
-    List *expressions = RelationGetIndexExpressions(index);
-    List *elements = NIL;
-    int next = 0;
-
-    for (int i = 0; i < index->rd_index->indnkeyatts; i++)
-    {
-        const AttrNumber column = index->rd_index->indkey.values[i];
-
-        elements =
-            lappend(elements, column != InvalidAttrNumber
-                                  ? column_reference(table, column)
-                                  : bare(static_cast<Node *>(list_nth(expressions, next++))));
-    }
-    table_close(table, NoLock);
-    return elements;
-}
-
-List *
-key_elements(const KeyPlan &plan)
-{
-    List *elements = NIL;
-
-    for (Node *element : each<Node>(plan.key))
-        elements = lappend(elements, IsA(element, Var) ? element : bare(simplified(plan, element)));
-    return elements;
 }
 
 } // namespace qht

@@ -31,8 +31,4 @@ Original find_original(const KeyReader &reader, const RowKey &key, const FilterT
 /* The plan of one of a member's filters, or NULL if the table has ceased to be a member. */
 KeyPlan *key_plan_of_filter(Relation member, Oid filter);
 
-/* An index's columns as expressions, and a key's elements, in a form that equal() can compare. */
-List *index_elements(Relation index);
-List *key_elements(const KeyPlan &plan);
-
 } // namespace qht

@@ -100,10 +100,16 @@ find_total(uint64 row)
 }
 
 bool
-has_overflowed(uint64 row)
+is_allowed_uncounted(Oid filter, uint64 row)
 {
-    return reinserts.overflow != nullptr &&
-           !bloom_lacks_element(reinserts.overflow, bytes_of(&row), sizeof(row));
+    uint64 any = row_id(filter, kAnyRow);
+    const auto has_overflowed = [](uint64 *id)
+    {
+        return reinserts.overflow != nullptr &&
+               !bloom_lacks_element(reinserts.overflow, bytes_of(id), sizeof(*id));
+    };
+
+    return find_total(any) != nullptr || has_overflowed(&any) || has_overflowed(&row);
 }
 
 void
@@ -163,7 +169,7 @@ may_reinsert(Oid filter, const RowKey &key)
 
     const uint64 row = row_id(filter, key);
 
-    return find_total(row) != nullptr || has_overflowed(row);
+    return find_total(row) != nullptr || is_allowed_uncounted(filter, row);
 }
 
 bool
@@ -175,7 +181,7 @@ count_reinsert(Oid filter, const RowKey &key, TimestampTz *seen_at)
     *seen_at = total != nullptr ? total->seen_at : DT_NOBEGIN;
     if (total != nullptr)
         reinserts.journal.push({row, DT_NOBEGIN, -1, GetCurrentSubTransactionId()});
-    return total != nullptr || has_overflowed(row);
+    return total != nullptr || is_allowed_uncounted(filter, row);
 }
 
 void

@@ -14,6 +14,9 @@ namespace qht
 /* seen_at is the time that its key had, or DT_NOBEGIN if the filter did not hold it. */
 void allow_reinsert(Oid filter, const RowKey &key, TimestampTz seen_at);
 
+/* To allow this key is to allow every row, any number of times. */
+constexpr RowKey kAnyRow = {};
+
 bool may_reinsert(Oid filter, const RowKey &key);
 
 /* The same, and counts the row as back. */

@@ -141,6 +141,30 @@ means_unfit_table(int sqlstate)
     return ERRCODE_TO_CATEGORY(sqlstate) == ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION;
 }
 
+void
+allow_if_departed(const SourceList &list, FilterTable *table, const Definition &definition,
+                  const Source &source)
+{
+    /* No row has this key.  It says that the member's are allowed, and a rollback undoes both. */
+    const RowKey done = {{}, {source.member, 0}, DT_NOEND, false};
+    const auto read_rows = [&] { allow_rows_of(list, table, definition, source.member); };
+
+    if (!holds_ddl_lock(source.member) || token_of(table->relation, source.member).version != 0 ||
+        may_reinsert(definition.filter, done))
+        return;
+
+    const bool has_rows = blocks_of(source.member) > 0;
+
+    /* If it was detached and cannot be read now, any row may be one of its own. */
+    if (!has_rows && fate_in_list(*table, source.retired_by) != Fate::Own)
+        return;
+    has_read_departed_rows = true;
+    allow_reinsert(definition.filter,
+                   has_rows && catch_error(means_unfit_table, read_rows) == nullptr ? done
+                                                                                    : kAnyRow,
+                   DT_NOBEGIN);
+}
+
 } // namespace
 
 uint32
@@ -234,21 +258,7 @@ allow_departed_rows(const Definition &definition)
 
                          cached_target_of(table->relation); /* so that a DETACH changes the epoch */
                          for (const Source &source : list)
-                         {
-                             /* No row has this key.  It says that these are allowed, and a rollback
-                              * undoes both. */
-                             const RowKey read = {{}, {source.member, 0}, DT_NOEND, false};
-
-                             if (!holds_ddl_lock(source.member) || blocks_of(source.member) == 0 ||
-                                 token_of(table->relation, source.member).version != 0 ||
-                                 may_reinsert(definition.filter, read))
-                                 continue;
-                             has_read_departed_rows = true;
-                             allow_reinsert(definition.filter, read, DT_NOBEGIN);
-                             catch_error(
-                                 means_unfit_table,
-                                 [&] { allow_rows_of(list, table, definition, source.member); });
-                         }
+                             allow_if_departed(list, table, definition, source);
                      });
     *chore.done_in() = epoch;
 }

@@ -89,6 +89,7 @@ class History
 public:
     History(const Cells &cells, Place place) : cells_(cells)
     {
+        indexes_[0] = 0; /* keeps the compiler quiet */
         for (uint32_t index = 0; index < cells.size() && !is_in_lane(); index++)
         {
             if (cells.place(index) == place)

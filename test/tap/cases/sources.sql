@@ -244,6 +244,21 @@ DELETE FROM t1;
 INSERT INTO t VALUES (3), (3), (3) RETURNING id;  --> 3 3
 COMMIT;
 
+-- Case: if it has been dropped too, the transaction's rows all go through
+BEGIN;
+ALTER TABLE t DETACH PARTITION t1;
+CREATE TEMP TABLE kept AS SELECT 3 AS id, 2 AS day;
+DROP TABLE t1;
+INSERT INTO t TABLE kept RETURNING id;  --> 3
+COMMIT;
+INSERT INTO t TABLE kept RETURNING id;  --> nothing
+
+-- Case: but a partition that is only dropped excuses no row
+BEGIN;
+DROP TABLE t1;
+INSERT INTO t VALUES (3, 2), (1, 2) RETURNING id;  --> 1
+COMMIT;
+
 -- Case: a DETACH that was rolled back excuses no row
 BEGIN;
 SAVEPOINT s;
