@@ -3,7 +3,7 @@
 #
 # Usage: scripts/with-server bench/sql/refill.sh
 #
-# The table has eight partitions of six hours each, of which a window of a day needs the newest.
+# The table has eight partitions of six hours each, more than the filter has room for.
 set -euo pipefail
 # shellcheck source=bench/sql/events.bash
 source "$(dirname "$0")/events.bash"

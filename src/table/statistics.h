@@ -26,7 +26,7 @@ FilterStatistics gather_statistics(const FilterTable &table, uint32_t sampled_pa
 bool means_damage(int sqlstate);
 
 /* For a row of a view.  NULL if it has been dropped since the view listed it. */
-Relation open_listed_filter(Oid filter);
+Relation open_listed_filter(Oid oid);
 
 /* A standby lacks the pages of an unlogged filter. */
 bool is_readable(Relation filter);
