@@ -13,7 +13,6 @@
 #include "table/pages.h"
 #include "table/scan.h"
 #include "table/settings.h"
-#include "table/vacuum.h"
 
 extern "C"
 {

@@ -12,4 +12,8 @@ namespace qht
 
 const TableAmRoutine *filter_access_method();
 
+/* The callbacks that have files of their own. */
+void set_scan_callbacks(TableAmRoutine *routine);
+void set_vacuum_callbacks(TableAmRoutine *routine);
+
 } // namespace qht

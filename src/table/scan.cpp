@@ -5,6 +5,7 @@
 
 #include "core/format.h"
 #include "pg/compat.h"
+#include "table/access_method.h"
 #include "table/keys.h"
 #include "table/pages.h"
 #include "table/settings.h"

@@ -9,15 +9,8 @@
 #include "core/filter.h"
 #include "table/standings.h"
 
-extern "C"
-{
-#include "access/tableam.h"
-}
-
 namespace qht
 {
-
-void set_scan_callbacks(TableAmRoutine *routine);
 
 /* Lists the keys that count, one home page at a time. */
 struct KeyLister

@@ -1,7 +1,7 @@
 /*
- * VACUUM of a filter table.
+ * VACUUM of a filter table.  There is no space to reclaim, only old transaction ids to freeze.
  */
-#include "table/vacuum.h"
+#include "table/access_method.h"
 
 #include "pg/compat.h"
 #include "table/filter_table.h"
