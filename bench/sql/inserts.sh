@@ -12,9 +12,12 @@ source "$(dirname "$0")/events.bash"
 
 read -ra key_kinds <<<"${1:-bigint uuidv7 random}"
 read -ra ways <<<"${2:-none index keys logged unlogged}"
-loads=" bulk ${3:-steady copy loop clients outgrown bulk_copy} "
+loads=" bulk ${3:-steady copy bulk_copy outgrown loop clients} "
 
 clients=4
+# A shared machine's speed drifts by more than some of the ways differ, so they take turns.
+rounds=5
+one_row_rounds=21
 declare -A key_names=([bigint]='ordered bigint' [uuidv7]='UUIDv7' [random]='random uuid')
 declare -A load_names=(
     [bulk]='Bulk INSERT'
@@ -35,7 +38,9 @@ wanted() {
 }
 
 create_table() {
-    echo "CREATE TABLE $table (LIKE stream);"
+    echo "DROP TABLE IF EXISTS $table, ${table}_keys;
+          DROP FUNCTION IF EXISTS ${table}_check;
+          CREATE TABLE $table (LIKE stream);"
     deduplicate "$table" "$way"
     sent[$table]=0
 }
@@ -83,7 +88,7 @@ insert_in_loop() {
 insert_from_clients() {
     local each=$((slice / clients))
     local settings='-c synchronous_commit=off -c session_preload_libraries=qht'
-    cat >"$scratch/client.sql" <<SQL
+    cat >"$scratch/$table.sql" <<SQL
 \set n :sent + 1 + :client_id
 \set sent :sent + $clients
 INSERT INTO $table SELECT ${keys}_key(event), time_of(event), event FROM event_of(:n) event
@@ -91,7 +96,7 @@ INSERT INTO $table SELECT ${keys}_key(event), time_of(event), event FROM event_o
 SQL
     timed "clients.$keys.$way" $((each * clients)) \
         "\\set rate \`PGOPTIONS='$settings' pgbench -n -M prepared -c $clients \
-            -t $each -D sent=${sent[$table]} -f $scratch/client.sql | awk '/^tps/ { r = \$3 } END { print r }'\`" \
+            -t $each -D sent=${sent[$table]} -f $scratch/$table.sql | awk '/^tps/ { r = \$3 } END { print r }'\`" \
         "$((each * clients)) / :rate"
     sent[$table]=$((sent[$table] + each * clients))
 }
@@ -102,10 +107,21 @@ loads_in_memory() {
     echo 'CHECKPOINT;'
     timed "bulk.$keys.$way" "$window" "INSERT INTO $table SELECT * FROM stream $(on_conflict "$way");"
     sent[$table]=$window
-    if wanted steady; then for _ in 1 2 3 4 5; do insert_batch steady "$slice"; done; fi
+    if wanted steady; then for _ in 1 2 3; do insert_batch steady "$slice"; done; fi
     if wanted copy; then for _ in 1 2 3; do copy_batch copy "$slice"; done; fi
-    if wanted loop; then for _ in 1 2 3 4 5; do insert_in_loop; done; fi
-    if wanted clients; then for _ in 1 2 3; do insert_from_clients; done; fi
+}
+
+loads_of_one_row() {
+    local round
+    echo "SELECT pg_prewarm(oid) FROM pg_class WHERE relname ~ '^${keys}_.*_(qht|keys|pkey|idx)\$' \\g /dev/null
+          CHECKPOINT;"
+    for ((round = 0; round < one_row_rounds; round++)); do
+        for way in "${ways[@]}"; do
+            table=${keys}_$way
+            if wanted loop; then insert_in_loop; fi
+            if wanted clients; then insert_from_clients; fi
+        done
+    done
 }
 
 load_outgrown() {
@@ -120,20 +136,40 @@ load_bulk_copy() {
     copy_batch bulk_copy $((window / 8))
 }
 
-# run FUNCTION LOAD...: runs the script that the function prints for each way, and reports.
-run() {
+# report LOAD...
+report() {
     local load label
-    for way in "${ways[@]}"; do
-        table=${keys}_$way
-        "$1" >"$scratch/script"
-        record <"$scratch/script"
-        for load in "${@:2}"; do
-            wanted "$load" || continue
+    for load; do
+        wanted "$load" || continue
+        for way in "${ways[@]}"; do
             label=$load.$keys.$way
             report_cell "${load_names[$load]}" "${way_names[$way]}" "${key_names[$keys]}" \
                 "$(median "$label" 1)" "$(median "$label" 2)" "$(median "$label" 3)"
         done
     done
+}
+
+# run FUNCTION: runs the script that the function prints.  A pipe would lose its changes to `sent`.
+run() {
+    "$1" >"$scratch/script"
+    record <"$scratch/script"
+}
+
+# take_turns FUNCTION
+take_turns() {
+    local round
+    for ((round = 0; round < rounds; round++)); do
+        for way in "${ways[@]}"; do
+            table=${keys}_$way
+            run "$1"
+        done
+    done
+}
+
+# restart_with_buffers KILOBYTES
+restart_with_buffers() {
+    sql -c "ALTER SYSTEM SET shared_buffers = '$1kB'"
+    restart_server fast
 }
 
 report_targets() {
@@ -159,15 +195,31 @@ report_targets() {
 
 for keys in "${key_kinds[@]}"; do
     make_stream "$keys"
-    run loads_in_memory bulk steady copy loop clients
+    take_turns loads_in_memory
+    report bulk steady copy
 done
-if wanted bulk_copy; then run load_bulk_copy bulk_copy; fi
+if wanted bulk_copy; then
+    take_turns load_bulk_copy
+    report bulk_copy
+fi
 
 # Eight bytes of buffers for each key, where a filter needs over twenty.
 if wanted outgrown; then
-    sql -c "ALTER SYSTEM SET shared_buffers = '$((window / 125 + 128))kB'"
-    restart_server fast
-    for keys in "${key_kinds[@]}"; do run load_outgrown outgrown; done
+    restart_with_buffers $((window / 125 + 128))
+    for keys in "${key_kinds[@]}"; do
+        take_turns load_outgrown
+        report outgrown
+    done
+fi
+
+# Room for every way at once, so that taking turns evicts nothing.
+if wanted loop || wanted clients; then
+    sql -c 'CREATE EXTENSION pg_prewarm'
+    for keys in "${key_kinds[@]}"; do
+        restart_with_buffers $((window / 2))
+        run loads_of_one_row
+        report loop clients
+    done
 fi
 
 for table in "${!sent[@]}"; do
