@@ -61,13 +61,11 @@ is(counts(), '1600|1600', 'DELETE makes room for just its keys');
 
 sql(q{SELECT drop_chunks('metrics', older_than => timestamptz '2026-01-20')});
 insert(0, 1599, '2026-06-01');
-is(sql('SELECT count(DISTINCT message_id) FROM metrics'),
-	1600, 'the rows of dropped chunks can be sent again');
+is(counts(), '1600|1600', 'the rows of dropped chunks, and no others, can be sent again');
 
-# Without "within" there is no telling which keys went with the chunks.
 sql(q{DELETE FROM metrics WHERE at >= '2026-06-01'; SELECT qht_rebuild('metrics_qht')});
 insert(0, 1599, '2026-06-01');
-is(counts(), '1600|1600', 'after a rebuild, just those go through');
+is(counts(), '1600|1600', 'a rebuild reads every chunk');
 
 sql('TRUNCATE metrics');
 insert(0, 299, '2026-01-01');
@@ -103,7 +101,58 @@ sql(
 is(sql('INSERT INTO recent VALUES (now(), 1), (now(), 2) RETURNING id'),
 	1, 'dropping expired chunks costs no live key');
 
-sql('DROP TABLE metrics, recent');
+# TimescaleDB runs INSERT with executor nodes of its own, which the other actions have to work under.
+sub on_a_new_hypertable
+{
+	my ($arguments, $statements) = @_;
+	return sql(
+		qq{
+		CREATE TABLE readings (at date NOT NULL, id int, key int, value text, PRIMARY KEY (id, at));
+		CREATE INDEX ON readings (key);
+		CREATE TABLE repeats (LIKE readings);
+		SELECT create_hypertable('readings', 'at', chunk_time_interval => interval '1 day') \\gset
+		SELECT qht_attach('readings', '{key}', 1000, $arguments) \\gset
+		INSERT INTO readings VALUES ('2026-01-01', 1, 10, 'first');
+		$statements;
+		SELECT string_agg(concat_ws(' ', id, key, value), ', ' ORDER BY id) FROM readings;
+		DROP TABLE readings;
+		DROP TABLE repeats});
+}
+
+my $repeat = q{INSERT INTO readings VALUES ('2026-01-02', 2, 10, 'again'), ('2026-01-02', 3, 30, 'new')};
+
+is(on_a_new_hypertable('exact => true', $repeat), '1 10 first, 3 30 new', 'exact asks another chunk');
+is( on_a_new_hypertable(q{on_duplicate => 'update', update_columns => '{value}'}, $repeat),
+	'1 10 again, 3 30 new',
+	'update changes the row in another chunk');
+is( on_a_new_hypertable(
+		q{on_duplicate => 'divert', divert_to => 'repeats'},
+		"$repeat; SELECT value FROM repeats"),
+	"again\n1 10 first, 3 30 new",
+	'divert stores the duplicate in the other table');
+is( on_a_new_hypertable(q{on_duplicate => 'error'}, "$repeat ON CONFLICT DO NOTHING"),
+	'1 10 first, 3 30 new',
+	'DO NOTHING skips what would be an error');
+is( on_a_new_hypertable(
+		q{on_duplicate => 'skip'},
+		q{INSERT INTO readings VALUES ('2026-01-01', 1, 10, 'saved')
+		  ON CONFLICT (id, at) DO UPDATE SET value = excluded.value}),
+	'1 10 saved',
+	'an upsert reaches the row that holds its key');
+is( on_a_new_hypertable(
+		q{on_duplicate => 'skip'},
+		q{INSERT INTO readings VALUES ('2026-01-01', 1, 30, 'ignored') ON CONFLICT DO NOTHING;} . $repeat),
+	'1 10 first, 3 30 new',
+	'a row that another index stops leaves no key');
+is( on_a_new_hypertable(q{on_duplicate => 'skip'}, "ALTER TABLE readings ALTER key TYPE bigint; $repeat"),
+	'1 10 first, 3 30 new',
+	'the key column can be widened');
+is( on_a_new_hypertable(
+		q{on_duplicate => 'skip'}, "ALTER TABLE readings ALTER key TYPE int USING key + 1; $repeat"),
+	'1 11 first, 2 10 again, 3 30 new',
+	'a key that USING changes is free');
+
+sql('DROP TABLE metrics; DROP TABLE recent');
 is(sql('SELECT count(*) FROM qht_filters'), 0, 'dropping the hypertable drops its filter');
 
 done_testing();
