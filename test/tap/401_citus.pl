@@ -183,6 +183,18 @@ subtest 'updating the original' => sub {
 	is(run('SELECT update_columns FROM qht_filters'), '{day,version}', 'qht_filters names the columns');
 };
 
+subtest 'the type of a key column' => sub {
+	my $alter = 'ALTER TABLE t ALTER k TYPE bigint USING k + 1';
+
+	fresh(', k int');
+	run(q{SELECT qht_attach('t', '{id,k}', 1000); INSERT INTO t SELECT generate_series(1, 50), 1});
+	is(sql_state($coordinator, $alter), '0A000', 'cannot be changed under the marker');
+	run(qq{BEGIN; SELECT qht_detach('t'); $alter; SELECT qht_attach('t', '{id,k}', 1000); COMMIT;
+		INSERT INTO t SELECT id, k FROM generate_series(1, 50) id, generate_series(1, 2) k});
+	is(run('SELECT k, count(*) FROM t GROUP BY k ORDER BY k'),
+		"1|50\n2|50", 'but can between qht_detach and qht_attach');
+};
+
 subtest 'partitions' => sub {
 	fresh(', day int DEFAULT 1', 'PARTITION BY LIST (day)');
 	run(q{
