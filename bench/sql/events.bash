@@ -41,6 +41,12 @@ restart_server() {
     as_server_user pg_ctl restart -s -t 600 -m "$1" -D "$scratch/data" -l "$QHT_SERVER_LOG"
 }
 
+# restart_with_buffers KILOBYTES
+restart_with_buffers() {
+    sql -c "ALTER SYSTEM SET shared_buffers = '$1kB'"
+    restart_server fast
+}
+
 # Nothing but the benchmark may start a checkpoint or a vacuum.
 sql <<SQL
 ALTER SYSTEM SET max_wal_size = '16GB';

@@ -111,17 +111,16 @@ loads_in_memory() {
     if wanted copy; then for _ in 1 2 3; do copy_batch copy "$slice"; done; fi
 }
 
+one_row_round() {
+    if wanted loop; then insert_in_loop; fi
+    if wanted clients; then insert_from_clients; fi
+}
+
+# All the rounds share the connection that has warmed the buffers.
 loads_of_one_row() {
-    local round
     echo "SELECT pg_prewarm(oid) FROM pg_class WHERE relname ~ '^${keys}_.*_(qht|keys|pkey|idx)\$' \\g /dev/null
           CHECKPOINT;"
-    for ((round = 0; round < one_row_rounds; round++)); do
-        for way in "${ways[@]}"; do
-            table=${keys}_$way
-            if wanted loop; then insert_in_loop; fi
-            if wanted clients; then insert_from_clients; fi
-        done
-    done
+    take_turns "$one_row_rounds" one_row_round
 }
 
 load_outgrown() {
@@ -155,21 +154,15 @@ run() {
     record <"$scratch/script"
 }
 
-# take_turns FUNCTION
+# take_turns ROUNDS COMMAND...
 take_turns() {
     local round
-    for ((round = 0; round < rounds; round++)); do
+    for ((round = 0; round < $1; round++)); do
         for way in "${ways[@]}"; do
             table=${keys}_$way
-            run "$1"
+            "${@:2}"
         done
     done
-}
-
-# restart_with_buffers KILOBYTES
-restart_with_buffers() {
-    sql -c "ALTER SYSTEM SET shared_buffers = '$1kB'"
-    restart_server fast
 }
 
 report_targets() {
@@ -195,11 +188,11 @@ report_targets() {
 
 for keys in "${key_kinds[@]}"; do
     make_stream "$keys"
-    take_turns loads_in_memory
+    take_turns "$rounds" run loads_in_memory
     report bulk steady copy
 done
 if wanted bulk_copy; then
-    take_turns load_bulk_copy
+    take_turns "$rounds" run load_bulk_copy
     report bulk_copy
 fi
 
@@ -207,7 +200,7 @@ fi
 if wanted outgrown; then
     restart_with_buffers $((window / 125 + 128))
     for keys in "${key_kinds[@]}"; do
-        take_turns load_outgrown
+        take_turns "$rounds" run load_outgrown
         report outgrown
     done
 fi

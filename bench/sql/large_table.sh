@@ -11,8 +11,7 @@ sample_of_keys="SELECT count(*) FROM generate_series(1000, $rows, 1000) key
                 WHERE qht_peek('events_qht', key)"
 
 # The filter is to fit in memory.
-sql -c "ALTER SYSTEM SET shared_buffers = '512MB'"
-restart_server fast
+restart_with_buffers $((512 * 1024))
 
 sql <<SQL
 CREATE TABLE events (event_id bigint, day int) PARTITION BY LIST (day);

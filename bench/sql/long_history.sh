@@ -22,8 +22,7 @@ VACUUM (FREEZE, ANALYZE) events;
 SQL
 
 # The default of 128 MB for each million events a day.
-sql -c "ALTER SYSTEM SET shared_buffers = '$((window * 128 * 1024 / 1000000 + 128))kB'"
-restart_server fast
+restart_with_buffers $((window * 128 * 1024 / 1000000 + 128))
 
 # measure WAY SETUP SIZE CLEANUP: SIZE is an expression for the bytes that the way takes.
 measure() {
